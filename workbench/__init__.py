@@ -1,0 +1,1 @@
+"""An interactive optimal control workbench."""

@@ -1,0 +1,1 @@
+"""Solvers for optimal control of ordinary differential equations."""

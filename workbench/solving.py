@@ -1,0 +1,96 @@
+"""What every solver and every solution has in common."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import param
+
+from workbench.status import Status
+
+IterateT = TypeVar("IterateT")
+SolutionT = TypeVar("SolutionT", bound="Solution")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Solution:
+    """The result of a solve. A failed solve holds its last iterate."""
+
+    problem: Any  # the immutable snapshot that was solved
+    method: str  # the solver's name on the command line
+    settings: Mapping[str, Any]
+    status: Status
+    message: str
+    objective: float
+    iterations: int
+    seconds: float
+
+    @property
+    def success(self) -> bool:
+        return self.status is Status.SOLVED
+
+    def report(self) -> dict[str, Any]:
+        """The headline figures, as `workbench solve --json` prints them."""
+        return {
+            "success": self.success,
+            "status": str(self.status),
+            "message": self.message,
+            "objective": self.objective,
+            "iterations": self.iterations,
+            "seconds": self.seconds,
+        }
+
+
+class Run(Iterator[IterateT], Generic[IterateT, SolutionT]):
+    """The iterates of one solve, computed on demand. `solution` is set once they run out."""
+
+    def __init__(self, steps: Generator[IterateT, None, SolutionT]) -> None:
+        self._steps = steps
+        self.solution: SolutionT | None = None
+
+    def __next__(self) -> IterateT:
+        try:
+            return next(self._steps)
+        except StopIteration as end:
+            if self.solution is None:
+                self.solution = end.value
+            raise StopIteration from None
+
+    def finish(self) -> SolutionT:
+        """Take the remaining steps."""
+        for _ in self:
+            pass
+        assert self.solution is not None
+        return self.solution
+
+
+class Solver(param.Parameterized):
+    """Settings of a method. A run copies them and the problem, so later changes do not reach it."""
+
+    method = ""
+
+    max_seconds = param.Number(
+        default=300.0, bounds=(0, 86_400), inclusive_bounds=(False, True), doc="Time limit."
+    )
+
+    def __init__(self, **settings: Any) -> None:
+        known = sorted(set(type(self).param) - {"name"})
+        for name in settings.keys() - {"name", *known}:
+            raise TypeError(
+                f"{type(self).__name__} has no setting {name!r}; it has {', '.join(known)}"
+            )
+        super().__init__(**settings)
+
+    def settings(self) -> dict[str, Any]:
+        """The current settings, as keyword arguments that make an equal solver."""
+        return {name: value for name, value in self.param.values().items() if name != "name"}
+
+    def iterate(self, problem: Any, start: Any = None) -> Run:
+        """Solve step by step, from the problem's guess or from the solution `start`."""
+        raise NotImplementedError
+
+    def solve(self, problem: Any, start: Any = None) -> Any:
+        """Solve, from the problem's guess or from the solution `start`."""
+        return self.iterate(problem, start).finish()
