@@ -1,0 +1,16 @@
+"""Limits on input. Each lies well above real use, and is checked before the work it guards."""
+
+FILE_BYTES = 1_000_000  # of a problem file
+DATA_BYTES = 20_000_000  # of a table or mesh file
+FORMULA_LENGTH = 20_000  # characters
+FORMULA_DEPTH = 60  # brackets, calls, signs and powers inside one another
+TOWER_HEIGHT = 4  # exponents inside exponents
+TOTAL_SIZE = 200_000  # numbers, names and operations in all formulas of a problem
+EXPANDED_SIZE = 10**9  # the same count for one definition, with those it uses written out
+NAME_LENGTH = 64
+CONSTANTS = 1_000
+DEFINITIONS = 2_000
+UNKNOWNS = 200  # states, controls and parameters together
+CONSTRAINTS = 500
+TABLES = 50
+TABLE_POINTS = 10_000
