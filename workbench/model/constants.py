@@ -108,3 +108,10 @@ def as_number(value: Any, place: str) -> Formula:
         if not math.isfinite(value_of(formula, {}, NUMPY_FUNCTIONS)):
             raise ProblemError(f"{formula.text} has no finite value.")
     return formula
+
+
+def number(value: Any, place: str) -> float:
+    """A finite number, which may be typed as text."""
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
+    return value_of(as_number(value, place), {}, NUMPY_FUNCTIONS)

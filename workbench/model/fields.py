@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -30,6 +31,11 @@ def text(value: Any, place: str) -> str:
     if value is not None and not isinstance(value, str):
         raise ProblemError(f"Expected text in quotes, not {shown(value)}.", place)
     return value or ""
+
+
+def path(value: Any, place: str) -> str:
+    """The name of a file."""
+    return text(os.fspath(value) if isinstance(value, os.PathLike) else value, place)
 
 
 def choice(value: Any, place: str, choices: Collection[str]) -> str:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from workbench.errors import ProblemError
 from workbench.model.formula import CASADI_FUNCTIONS, Formula
+from workbench.model.ode_latex import ode_latex
 from workbench.model.snapshot import Snapshot
 from workbench.model.tables import Table
 
@@ -103,6 +104,9 @@ class ODESnapshot(Snapshot):
             if formula.names - {"pi"} <= self.constants.keys():
                 self.finite(formula, f"{place}.guess")
         return high
+
+    def latex(self) -> str:
+        return ode_latex(self)
 
     def sections(self) -> dict[str, Any]:
         structure = self.structure

@@ -151,7 +151,15 @@ class Problem(param.Parameterized, Generic[SnapshotT]):
         return Snapshot.to_problem, (self.snapshot(),)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.title!r}>"
+        values = [f"{name}={value:.6g}" for name, value in self.constants.items()]
+        listed = ", ".join([repr(self.title), *values[:6], *["…"] * (len(values) > 6)])
+        return f"<{type(self).__name__} {listed}>"
+
+    def __str__(self) -> str:
+        return self.to_toml()
+
+    def _repr_latex_(self) -> str:
+        return self.snapshot()._repr_latex_()
 
 
 def _alias(name: str) -> property:

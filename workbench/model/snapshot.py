@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from workbench.errors import ProblemError, shown, suggestion
 from workbench.model.constants import Constant, Slider, as_number, resolved, value_of
 from workbench.model.formula import NUMPY_FUNCTIONS, Formula
+from workbench.model.latex import latex_text
 from workbench.model.syntax import cleaned
 from workbench.model.tables import Table
 from workbench.model.toml_text import toml_text
@@ -163,3 +164,10 @@ class Snapshot:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.title!r}>"
+
+    def __str__(self) -> str:
+        return self.to_toml()
+
+    def _repr_latex_(self) -> str:
+        title = latex_text(self.title) + r" \\\\[1ex] " if self.title else ""
+        return rf"$$\\begin{{array}}{{l}} {title}{self.latex()} \\end{{array}}$$"

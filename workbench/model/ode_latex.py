@@ -1,0 +1,94 @@
+"""An ODE problem set as on paper."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from workbench.model.formula import Formula
+from workbench.model.latex import (
+    SIGNS,
+    Typesetter,
+    latex,
+    latex_name,
+    latex_number,
+    latex_rate,
+    latex_text,
+)
+from workbench.model.syntax import Node
+
+if TYPE_CHECKING:
+    from workbench.model.ode_spec import Constraint, ODESnapshot, Variable
+
+_PER_ROW = 4  # short items that share a line
+
+
+def ode_latex(problem: ODESnapshot) -> str:
+    structure = problem.structure
+    varying = {"t", *(v.name for v in (*structure.states, *structure.controls))}
+    for name, formula in structure.definitions:
+        if formula.names & varying:
+            varying.add(name)
+    fixed = isinstance(structure.end, Formula)
+    start = latex(structure.start)
+    end = latex(structure.end) if isinstance(structure.end, Formula) else "t_f"
+    typesetter = Typesetter(frozenset(varying), start, end)
+
+    def relation(constraint: Constraint, at: str = "") -> str:
+        sides = constraint.left.tree, constraint.right.tree
+        return typesetter.set(Node("compare", (constraint.relation,), sides), at)
+
+    integral = Node("call", "integral", (structure.running.tree,))
+    costs = [(structure.terminal, structure.terminal.tree), (structure.running, integral)]
+    terms = tuple(node for cost, node in costs if cost.literal != 0) or (Node("number", 0.0),)
+    objective = typesetter.set(Node("sum", ("+",), terms) if terms[1:] else terms[0], end)
+
+    conditions = [
+        f"{latex_rate(state.name)} = {latex(rate)}"
+        for state, rate in zip(structure.states, structure.dynamics)
+    ]
+    for key, time in (("initial", start), ("final", end)):
+        conditions += _rows(
+            [
+                f"{latex_name(state.name)}({time}) = {latex(value)}"
+                for state in structure.states
+                if (value := getattr(state, key))
+            ]
+        )
+    variables = [*structure.states, *structure.controls, *structure.parameters]
+    variables += [] if isinstance(structure.end, Formula) else [structure.end]
+    conditions += _rows([_bounds(v) for v in variables if v.min or v.max], 2)
+    conditions += [relation(constraint) for constraint in structure.path]
+    conditions += [relation(constraint, end) for constraint in structure.boundary]
+    free = [latex_name(v.name) for v in structure.parameters] + ["t_f"] * (not fixed)
+    conditions.append(
+        rf"t \in \left[{start},\, {end}\right]"
+        + (rf",\quad {', '.join(free)} \text{{ free}}" if free else "")
+    )
+    definitions = [f"{latex_name(name)} = {latex(f)}" for name, f in structure.definitions]
+    definitions += [
+        latex_text(f"{table.name}: a table of {len(table.x)} points") for table in problem.tables
+    ]
+    values = [f"{latex_name(n)} = {latex_number(v, 6)}" for n, v in problem.constants.items()]
+    blocks = {
+        "maximize" if structure.maximize else "minimize": [objective],
+        "subject to": conditions,
+        "where": definitions + _rows(values),
+    }
+    rows = [
+        (rf"\text{{{heading}}} \quad " if index == 0 else "") + f"& {row}"
+        for heading, block in blocks.items()
+        for index, row in enumerate(block)
+    ]
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def _bounds(variable: Variable) -> str:
+    name = latex_name(variable.name)
+    if variable.min and not variable.max:
+        return f"{name} {SIGNS['>=']} {latex(variable.min)}"
+    parts = [variable.min and latex(variable.min), name, variable.max and latex(variable.max)]
+    return f" {SIGNS['<=']} ".join(filter(None, parts))
+
+
+def _rows(items: list[str], width: int = _PER_ROW) -> list[str]:
+    return [r",\quad ".join(items[i : i + width]) for i in range(0, len(items), width)]
