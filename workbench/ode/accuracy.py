@@ -1,0 +1,83 @@
+"""How accurate a point of the path is, and what the tolerance asks of μ and of the mesh."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from workbench.ode.estimate import MeshError, mesh_error
+from workbench.ode.newton import PathPoint
+
+_BARRIER_SHARE, _MESH_SHARE, _NEWTON_SHARE = 0.2, 0.6, 0.1  # of the tolerance
+# The tolerance is for the objective. These may be that many times larger, relative to their sizes.
+_DRIFT, _WOBBLE, _VIOLATION = 10.0, 100.0, 10.0
+_ZERO = 1e-2
+
+
+class Accuracy:
+    """Errors here are relative to the objective, or to its typical change where that is smaller."""
+
+    def __init__(self, here: PathPoint, tol: float, panels: int = 1) -> None:
+        position, mu = here.position, here.mu
+        self._position, self._mu, self._system = position, mu, here.system
+        self.tol, self._panels = tol, panels
+        # On a convex problem the duality gap is μ for each inequality; sizes are in scaled units.
+        self._inequalities = float(position.nlp.g_weights.sum())
+        size = abs(position.at.objective)
+        self.is_zero = size < _ZERO * tol
+        self.size = _ZERO if self.is_zero else size
+        self._yardstick = min(self.size, max(1.0, 1e-7 * size))
+        self.barrier = mu * self._inequalities / self._yardstick
+        self.last_mu = _BARRIER_SHARE * tol * self._yardstick / max(self._inequalities, 1.0)
+        self.mesh_goal = _MESH_SHARE * tol
+
+    @cached_property
+    def _newton(self) -> float:
+        """What one more Newton step would change. A small gradient alone proves nothing."""
+        position, nlp = self._position, self._position.nlp
+        step = self._system.solve(
+            position.barrier_residual(self._mu)._replace(pairing=0 * position.point.w)
+        )
+        return abs(position.dual @ step.x) + abs(
+            nlp.c_weights @ (position.point.lam * position.at.c)
+        )
+
+    @property
+    def converged(self) -> bool:
+        return self._newton <= _NEWTON_SHARE * self.tol * self._yardstick + 1e-14 * (1 + self.size)
+
+    @cached_property
+    def _error(self) -> MeshError:
+        nlp, point = self._position.nlp, self._position.point
+        trajectory, duals = nlp.trajectory(point.x), nlp.multipliers(point, self._mu)
+        return mesh_error(nlp.instance, trajectory, duals, nlp.scaling, nlp.damping, self._panels)
+
+    @cached_property
+    def summed(self) -> np.ndarray:
+        """Each interval's share of the errors that add up."""
+        objective = self._error.objective / (self._position.nlp.scaling.objective * self._yardstick)
+        return np.maximum(objective, self._error.drift / _DRIFT)
+
+    @cached_property
+    def peak(self) -> np.ndarray:
+        """Each interval's largest pointwise error."""
+        return np.maximum(self._error.wobble / _WOBBLE, self._error.violation / _VIOLATION)
+
+    @property
+    def mesh(self) -> float:
+        return float(max(self.summed.sum(), self.peak.max()))
+
+    @property
+    def objective_mesh_error(self) -> float:
+        return float(self._error.objective.sum()) / (
+            self._position.nlp.scaling.objective * self.size
+        )
+
+    @property
+    def estimate(self) -> float:
+        """The objective's relative error from mesh, barrier, Newton's method and rounding."""
+        position = self._position
+        nlp, point = position.nlp, position.point
+        barrier = nlp.g_weights @ np.abs(point.eta * position.at.g)
+        return self.objective_mesh_error + float(barrier + self._newton + 1e-14) / self.size + 1e-14

@@ -1,0 +1,123 @@
+"""The default solver for ODE problems: interior point path following in function space."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import param
+
+from workbench.model.ode_spec import ODESnapshot
+from workbench.ode.affine import AffineControl
+from workbench.ode.control import ContractionControl
+from workbench.ode.following import Follower, Goal
+from workbench.ode.grid import Grid
+from workbench.ode.instance import Instance
+from workbench.ode.jumps import time_breaks
+from workbench.ode.newton import Halt
+from workbench.ode.recording import Events, Outcome
+from workbench.ode.settings import MOST_INTERVALS, ODESolver, most_intervals
+from workbench.ode.solution import ODESolution
+from workbench.ode.start import attempts, begin, check_ends
+from workbench.ode.verdict import lifting_is_exact, verdict
+from workbench.ode.warm import hint_from, resume
+from workbench.status import Status
+
+_CONTROLLERS = {"contraction": ContractionControl, "affine": AffineControl}
+_LOST_PATHS = 3
+
+
+class CentralPath(ODESolver):
+    """Follows the central path by predictor and corrector, and refines the mesh as μ falls."""
+
+    method = "central-path"
+
+    adaptive = param.Boolean(default=True, doc="Refine and coarsen the mesh until `tol` is met.")
+    max_intervals = param.Integer(
+        default=5000, bounds=(1, MOST_INTERVALS), doc="Budget of the adaptive mesh."
+    )
+    controller = param.Selector(
+        default="contraction",
+        objects=list(_CONTROLLERS),
+        doc="Step control: by Newton's contraction, or Weiser and Deuflhard's affine invariant one.",
+    )
+    sigma = param.Number(
+        default=None,
+        bounds=(0, 1),
+        inclusive_bounds=(False, False),
+        doc="The factor on μ that each step aims at. None lets the controller choose.",
+    )
+    centering = param.Number(
+        default=0.5,
+        bounds=(1e-6, 0.9),
+        doc="Root mean square of w·η/μ − 1 at which a point counts as on the path.",
+    )
+
+    @staticmethod
+    def _algorithm(
+        problem: ODESnapshot, settings: Mapping[str, Any], start: ODESolution | None
+    ) -> Events:
+        instance = Instance(problem)
+        check_ends(instance)
+        outcome = yield from _solve(instance, settings, start)
+        if not instance.equations.lifted:
+            return outcome
+        if (
+            outcome.status is Status.SOLVED
+            and outcome.answer
+            and lifting_is_exact(outcome.answer, settings["tol"])
+        ):
+            return outcome
+        # The smooth stand-in for abs or max was a true relaxation: solve the problem as written.
+        plain = yield from _solve(Instance(problem, lift=False), settings, None)
+        return (
+            outcome
+            if outcome.status is Status.INFEASIBLE and plain.status is Status.STALLED
+            else plain
+        )
+
+
+def _solve(instance: Instance, settings: Mapping[str, Any], start: ODESolution | None) -> Events:
+    """Try one way onto the path after another, until one leads to the end."""
+    adaptive = settings["adaptive"]
+    keep = time_breaks(instance) if adaptive else np.empty(0)
+    grid = Grid.uniform(settings["intervals"]).through(keep)
+    budget = min(settings["max_intervals"], most_intervals(instance.problem))
+    goal = Goal(settings["tol"], settings["centering"], adaptive, budget, keep)
+    ways = [
+        begin(instance, grid, attempt)
+        for attempt in attempts(instance, adaptive and 4 * grid.intervals <= budget)
+    ]
+    if start is not None:
+        ways[:0] = [
+            resume(instance, grid, goal, start),
+            begin(
+                instance, grid, next(attempts(instance, False)), hint_from(instance, grid, start)
+            ),
+        ]
+    halts: list[Halt] = []
+    lost: list[Follower] = []
+    for way in ways:
+        follower = Follower(goal, _CONTROLLERS[settings["controller"]](settings["sigma"]))
+        try:
+            here = yield from way
+            lost.append(follower)
+            return verdict(*(yield from follower.follow(here)), adaptive)
+        except Halt as halt:
+            halts.append(halt)
+        statuses = Counter(halt.status for halt in halts)
+        if (
+            statuses[Status.UNBOUNDED] > 2
+            or statuses[Status.UNDEFINED] > 3
+            or len(lost) >= _LOST_PATHS
+        ):
+            break
+    if lost and not statuses[Status.UNBOUNDED]:
+        furthest = min((follower.furthest for follower in lost), key=lambda point: point.mu)
+        return Outcome(Status.STALLED, answer=furthest)
+    if statuses[Status.STALLED] < len(halts):
+        del statuses[Status.STALLED]
+    status = statuses.most_common(1)[0][0]
+    return Outcome(status, [halt.cause for halt in halts if halt.status is status][-1])

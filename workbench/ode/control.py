@@ -1,0 +1,78 @@
+"""Step control along the path by the contraction of Newton's method."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Generator
+from dataclasses import replace
+
+from workbench.ode.descent import longest_step, stepped
+from workbench.ode.newton import Event, NewtonSystem, PathPoint, Position, norm
+from workbench.ode.start import Reaching, reach_path
+from workbench.ode.transcription import Point
+
+X = lambda k, d: float(os.environ.get(k, d))
+_CORRECTIONS = 3
+
+
+def correct(
+    position: Position, mu: float, centering: float, most: int = _CORRECTIONS
+) -> Generator[Event, None, tuple[PathPoint | None, int]]:
+    """Newton's method on the Fischer–Burmeister system, while it contracts."""
+    nlp = position.nlp
+    for count in range(1, most + 1):
+        position = position.centred(mu)
+        system = NewtonSystem.smoothed(position, mu)
+        if not (position.at.finite and system.factor()):
+            break
+        step = system.solve(position.smoothed_residual(mu))
+        trial = position.moved(step)
+        if not trial.at.finite:
+            break
+        simplified = system.solve(trial.smoothed_residual(mu))
+        contraction = norm(nlp, simplified) / max(norm(nlp, step), 1e-300)
+        if contraction < 1 and trial.distance(mu) > centering:
+            further = trial.moved(simplified)
+            trial = further if further.at.finite else trial
+        position = trial
+        details = {"contraction": contraction}
+        if position.distance(mu) <= centering:
+            return PathPoint(position, mu, "corrector", details, system=system), count
+        yield Event(position, mu, "corrector", details)
+        if contraction > X("TH", 0.7):
+            break
+    return None, 0
+
+
+class ContractionControl:
+    def __init__(self, sigma: float | None) -> None:
+        self._chosen, self._sigma = sigma, 0.15
+        self._failures = self._pause = 0
+
+    def next_mu(self, here: PathPoint) -> float:
+        return here.mu * (self._chosen or self._sigma)
+
+    def advance(self, here: PathPoint, mu: float, centering: float, mesh_error: float) -> Reaching:
+        self._pause -= 1
+        tangent = predictor(here, mu)
+        if self._pause < 0:
+            there, count = yield from correct(here.position.moved(tangent), mu, centering)
+            if there:
+                self._sigma = max(self._sigma ** (1.5, 1.2, 0.9)[count - 1], 0.01)
+                return there
+            self._failures += 1
+            self._pause = 2**self._failures
+            self._sigma = max(self._sigma, 0.1)
+        return (yield from fall_back(here, tangent, mu, centering))
+
+
+def predictor(here: PathPoint, mu: float) -> Point:
+    """The step along the tangent to μ. It uses the path point's factorization."""
+    return here.system.solve(here.system.by_mu()).scaled(mu - here.mu)
+
+
+def fall_back(here: PathPoint, tangent: Point, mu: float, centering: float) -> Reaching:
+    """Follow the tangent while w and η stay positive, then take barrier steps."""
+    start = here.position.centred(here.mu)
+    trial = stepped(start, tangent, longest_step(start.point.w, tangent.w, 0.95), 0.95)
+    return reach_path(trial if trial.at.finite else start, mu, centering, "barrier")

@@ -1,0 +1,161 @@
+"""Barrier steps with a filter line search: the sure way to the path's point at a given μ.
+
+The acceptance rules and their constants follow Wächter and Biegler, Math. Program. 106 (2006),
+with norms weighted by the quadrature.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from workbench.ode.iterate import Phase
+from workbench.ode.newton import Event, Halt, NewtonSystem, PathPoint, Position
+from workbench.ode.transcription import Point
+from workbench.status import Status
+
+_HUGE = 1e12  # in units of the typical size
+_SHORTEST = 1e-6
+_CRAWL = 0.05
+_DAMPINGS = (1.0, 10.0, 100.0)
+
+
+def longest_step(values: np.ndarray, change: np.ndarray, share: float) -> float:
+    """The longest step up to 1 that takes at most `share` of each positive value."""
+    return share / max(share, -(change / values).min(initial=0.0))
+
+
+def barrier_cost(position: Position, mu: float) -> float:
+    return position.nlp.cost(position.at) - mu * float(
+        position.nlp.g_weights @ np.log(position.point.w)
+    )
+
+
+def stepped(position: Position, direction: Point, length: float, share: float) -> Position:
+    """Move by `length`; η goes as far as it stays positive."""
+    point = position.point
+    dual_length = longest_step(point.eta, direction.eta, share)
+    moved = Point(
+        point.x + length * direction.x,
+        point.lam + length * direction.lam,
+        point.w + length * direction.w,
+        point.eta + dual_length * direction.eta,
+    )
+    return Position(position.nlp, moved)
+
+
+def check_bounded(position: Position) -> None:
+    x, nlp = np.abs(position.point.x), position.nlp
+    if x.max() > _HUGE or position.at.objective < -_HUGE:
+        raise Halt(Status.UNBOUNDED, f"{nlp.name_of(int(x.argmax()))} grows without limit.")
+
+
+def _damped(position: Position) -> NewtonSystem | None:
+    """Raise the damping, if the negative curvature is only the collocation scheme's own."""
+    nlp = position.nlp
+    former = nlp.damping
+
+    def convex(damping: float) -> NewtonSystem | None:
+        system = NewtonSystem.barrier(position.damped(damping))
+        return system if system.factor() else None
+
+    if former < _DAMPINGS[-1] and convex(_DAMPINGS[-1]):
+        for damping in _DAMPINGS:
+            if damping > former and (system := convex(damping)):
+                return system
+    nlp.damping = former
+    return None
+
+
+class Descent:
+    """The line search at one μ."""
+
+    def __init__(self, mu: float, patience: int) -> None:
+        """The search gives up after `patience` very short steps in a row."""
+        self.mu, self.shift, self._patience = mu, 0.0, patience
+        self._share = max(0.99, 1 - mu)
+        self._filter: list[tuple[float, float]] = []
+
+    def run(
+        self, position: Position, tolerance: float, phase: Phase
+    ) -> Generator[Event, None, PathPoint | Position]:
+        """Returns the point on the path, or the position at which the steps jammed."""
+        self._filter = [(3 * max(1.0, position.violation(self.mu)), -math.inf)]
+        crawled = 0
+        while crawled < self._patience:
+            system = NewtonSystem.barrier(position)
+            if self.shift > 1e-2 or not system.factor():
+                if phase != "start" and not self.shift and (damped := _damped(position)):
+                    system, position, self._filter = damped, damped.position, self._filter[:1]
+                elif not system.convexify(self.shift, self.mu):
+                    break
+            self.shift = system.shift
+            trial, length = self._search(system)
+            if trial is None:
+                break
+            position = self._safeguarded(trial)
+            check_bounded(position)
+            crawled = crawled + 1 if length < _CRAWL else 0
+            details = {"length": length}
+            if position.distance(self.mu) <= tolerance and system.shift < 100 * self.mu:
+                return PathPoint(position, self.mu, phase, details, system=system)
+            yield Event(position, self.mu, phase, details)
+        return position
+
+    def _search(self, system: NewtonSystem) -> tuple[Position | None, float]:
+        position, mu, nlp = system.position, self.mu, system.nlp
+        point, residual = position.point, position.barrier_residual(mu)
+        direction = system.solve(residual)
+        violation, cost = position.violation(mu), barrier_cost(position, mu)
+        slope = float(
+            nlp.gradient(position.at, 0 * point.lam, 0 * point.eta) @ direction.x
+            - mu * nlp.g_weights @ (direction.w / point.w)
+        )
+        noise = 1e-14 * (1 + abs(cost))
+
+        def accepts(trial: Position, length: float) -> bool:
+            if not trial.at.finite:
+                return False
+            new_violation, new_cost = trial.violation(mu), barrier_cost(trial, mu) - noise
+            if new_violation < mu and abs(new_cost - cost) < 1e-3 * mu:
+                return True  # so close that the measures say nothing
+            if any(new_violation >= v and new_cost >= f for v, f in self._filter):
+                return False
+            if violation < 1e-4 and slope < 0 and length * (-slope) ** 2.3 > violation**1.1:
+                return new_cost <= cost + 1e-4 * length * slope
+            entry = (1 - 1e-5) * violation, cost - 1e-5 * violation
+            if new_violation < entry[0] or new_cost < entry[1]:
+                self._filter.append(entry)
+                return True
+            return False
+
+        length = first = longest_step(point.w, direction.w, self._share)
+        while length > _SHORTEST * first:
+            trial = stepped(position, direction, length, self._share)
+            if accepts(trial, length):
+                return trial, length
+            if length == first and trial.at.finite:
+                # Second-order corrections keep curved constraints from blocking long steps.
+                bent, reach, worst = residual, length, math.inf
+                for _ in range(3):
+                    if not (trial.at.finite and trial.violation(mu) < worst):
+                        break
+                    worst, there = 0.9 * trial.violation(mu), trial.barrier_residual(mu)
+                    bent = bent._replace(
+                        c=reach * bent.c + there.c, gap=reach * bent.gap + there.gap
+                    )
+                    corrected = system.solve(bent)
+                    reach = longest_step(point.w, corrected.w, self._share)
+                    trial = stepped(position, corrected, reach, self._share)
+                    if accepts(trial, length):
+                        return trial, reach
+            length /= 2
+        return None, 0.0
+
+    def _safeguarded(self, position: Position) -> Position:
+        """Let w catch up with g, and keep η within reach of μ/w."""
+        w = np.maximum(position.point.w, position.g(self.mu))
+        central = self.mu / w
+        return position.paired(w, np.clip(position.point.eta, 1e-8 * central, 1e8 * central))

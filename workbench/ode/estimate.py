@@ -1,0 +1,147 @@
+"""A posteriori error estimates: what the trajectory does between its collocation points.
+
+The objective's error is estimated by weighting each residual with the size of what it multiplies in
+the Lagrangian (dual weighted residuals). All terms count by their absolute value on each interval.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from workbench.ode.grid import Basis
+from workbench.ode.instance import Instance, Multipliers, Trajectory
+from workbench.ode.playback import played
+from workbench.ode.scaling import Scaling
+
+
+@dataclass(frozen=True, eq=False)
+class MeshError:
+    """One figure for each interval. All but the first are relative to typical sizes."""
+
+    objective: np.ndarray  # its share of the objective's error
+    drift: np.ndarray  # the error that it passes on to later states
+    wobble: np.ndarray  # the largest error of the states inside it
+    violation: np.ndarray  # of constraints on the states inside it
+
+
+@lru_cache(maxsize=32)
+def _rule(panels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Composite six-point Lobatto nodes, weights and running integrals. It sees both ends."""
+    inner = legendre.Legendre.basis(5).deriv().roots().real
+    nodes = (np.r_[-1.0, inner, 1.0] + 1) / 2
+    running = Basis(nodes).integrals(nodes)
+    before = np.kron(np.tri(panels, k=-1), np.tile(running[-1], (6, 1)))
+    running = (np.kron(np.eye(panels), running) + before) / panels
+    return (np.arange(panels)[:, None] + nodes).ravel() / panels, running[-1], running
+
+
+def mesh_error(
+    instance: Instance,
+    raw: Trajectory,
+    duals: Multipliers,
+    scaling: Scaling,
+    damping: float,
+    panels: int = 1,
+) -> MeshError:
+    equations, grid = instance.equations, raw.grid
+    block, scheme, widths = equations.point.block, grid.scheme, grid.widths[:, None]
+    states, controls, steered = instance.states, instance.controls, equations.steered
+    nodes, weights, running = _rule(panels)
+    basis, count = scheme.basis.values(nodes), grid.intervals * len(nodes)
+
+    def integral(values: np.ndarray) -> np.ndarray:
+        return widths * (weights @ values)
+
+    def discrete(values: np.ndarray) -> np.ndarray:
+        return widths * (scheme.weights @ grid.by_interval(values))
+
+    trajectory = played(instance, raw)
+    y_nodes = grid.states_by_interval(trajectory.states)
+    y_nodes, y_left = y_nodes - y_nodes[:, :1], y_nodes[:, :1]
+    y = y_left + scheme.state_basis.values(nodes) @ y_nodes
+    u = basis @ grid.by_interval(trajectory.controls)
+    u = np.clip(u, instance.lower[controls], instance.upper[controls])
+    # The states' polynomials overshoot too, and formulas need not exist beyond a bound.
+    z = trajectory.join(y.reshape(count, -1), u.reshape(count, -1))
+    tau = instance.inside(grid, nodes)
+    values, slopes = block.linearize(z, tau, instance.constants)
+    if not np.isfinite(values.sum()):
+        inside = block.linearize(
+            np.clip(z, instance.lower, instance.upper), tau, instance.constants
+        )
+        values, slopes = (np.where(np.isfinite(a), a, b) for a, b in zip((values, slopes), inside))
+    values = values.reshape(grid.intervals, len(nodes), -1)
+    c, g = values[..., block.equalities].copy(), values[..., block.inequalities]
+    c[..., states] -= scheme.state_basis.slopes(nodes) @ y_nodes / widths[:, None]
+    lam_nodes = grid.by_interval(duals.lam)
+    lam, eta = basis @ lam_nodes, basis @ grid.by_interval(duals.eta)
+
+    multipliers = np.concatenate([np.ones((*lam.shape[:2], 1)), lam, -eta], axis=2).reshape(
+        count, -1
+    )
+    terms = np.nan_to_num(slopes * multipliers[:, block.rows], posinf=0.0, neginf=0.0)
+    stationarity = (terms @ (block.columns[:, None] == np.arange(block.size))).reshape(
+        *lam.shape[:2], -1
+    )
+    stationarity[..., states] += (
+        scheme.basis.slopes(nodes) @ lam_nodes[..., states] / widths[:, None]
+    )
+
+    state_error = np.abs(widths[:, None] * (running @ c[..., states]))
+    inner_error = state_error.max(axis=1)
+    at_nodes = instance.values(raw.points(), instance.evaluation_tau(grid))
+    cost = values[..., :1] + (lam * c).sum(axis=2, keepdims=True)
+    excess = np.maximum(-g, 0.0)
+    mass = discrete(np.abs(duals.eta))
+    around = mass.copy()
+    around[1:] += mass[:-1] / 2
+    around[:-1] += mass[1:] / 2
+    overshoot = excess.max(axis=1)
+    parts = (
+        # Dynamics and running cost: the played control's true cost against the discrete one.
+        np.abs(integral(cost) - discrete(at_nodes[:, :1])),
+        integral(np.abs(c)) * _jumps(lam) / 2,
+        damping * scaling.objective / 2 * (scheme.ripple @ y_nodes / scaling.sizes[states]) ** 2,
+        # The adjoint equation and the minimum principle.
+        integral(np.abs(stationarity[..., states])) * inner_error / 2,
+        integral(np.abs(stationarity[..., controls])) * _jumps(u) / 2,
+        # Complementarity, and the signs of g and η.
+        np.abs(integral(eta * g) - discrete(duals.eta * at_nodes[:, block.inequalities])),
+        np.where(
+            steered,
+            integral(np.maximum(-eta, 0.0)) * _jumps(g) + integral(np.abs(eta) * excess),
+            around * overshoot / 2,
+        ),
+    )
+    size = np.maximum(np.ptp(raw.states, axis=0), 1e-2 * scaling.sizes[states])
+    rows = scaling.point_rows
+    # A limit on a control may jump with it; only its integral can be small.
+    breach = np.hstack(
+        [
+            state_error[:, -1] / size,
+            integral(excess)[:, steered] / rows[block.inequalities][steered],
+            (integral(np.abs(c)) / rows[block.equalities])[:, states.stop :] / 10,
+        ]
+    )
+    figures = (
+        np.hstack(parts).sum(axis=1),
+        breach.max(axis=1),
+        (inner_error / size).max(axis=1),
+        (overshoot / rows[block.inequalities])[:, ~steered].max(axis=1, initial=0.0),
+    )
+    # Where a formula is undefined between the points, the error is as large as the thing itself.
+    fallback = scaling.objective, 1.0, 1.0, 1.0
+    return MeshError(
+        *(np.where(np.isfinite(f), f, big * grid.widths) for f, big in zip(figures, fallback))
+    )
+
+
+def _jumps(samples: np.ndarray) -> np.ndarray:
+    """The larger jump at each interval's two ends; it measures the interpolation error there."""
+    jumps = np.zeros((len(samples) + 1, samples.shape[2]))
+    jumps[1:-1] = np.abs(samples[1:, 0] - samples[:-1, -1])
+    return np.maximum(jumps[:-1], jumps[1:])

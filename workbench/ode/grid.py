@@ -1,0 +1,124 @@
+"""Collocation schemes, and meshes on the normalised time τ in [0, 1]."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+class Basis:
+    """Lagrange polynomials through some nodes of [0, 1]."""
+
+    def __init__(self, nodes: np.ndarray) -> None:
+        self._powers = np.arange(len(nodes))
+        self._coefficients = np.linalg.inv(nodes[:, None] ** self._powers)
+
+    def values(self, at: np.ndarray) -> np.ndarray:
+        return at[:, None] ** self._powers @ self._coefficients
+
+    def slopes(self, at: np.ndarray) -> np.ndarray:
+        return self._powers * at[:, None] ** np.maximum(self._powers - 1, 0) @ self._coefficients
+
+    def integrals(self, upto: np.ndarray) -> np.ndarray:
+        return upto[:, None] ** (self._powers + 1) / (self._powers + 1) @ self._coefficients
+
+
+class Scheme:
+    """Where an interval holds its states, and where it enforces the dynamics."""
+
+    def __init__(self, state_nodes: np.ndarray, nodes: np.ndarray) -> None:
+        self.nodes, self.state_nodes = nodes, state_nodes
+        self.stages = len(nodes)
+        self.explicit = nodes[0] == 0
+        self.basis = Basis(nodes)
+        self.state_basis = Basis(np.r_[0.0, state_nodes])
+        self.weights = self.basis.integrals(np.ones(1))[0]
+        self.derivative = self.state_basis.slopes(nodes)
+        # A state's left end value minus the extrapolation from the stages: its highest mode.
+        self.ripple = np.append(1.0, -self.basis.values(np.zeros(1))) * (not self.explicit)
+
+
+_RADAU_NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
+SCHEMES = {"radau": Scheme(_RADAU_NODES, _RADAU_NODES), "euler": Scheme(np.ones(1), np.zeros(1))}
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A mesh with its collocation points. Arrays on it have one row for each point."""
+
+    breaks: np.ndarray
+    scheme_name: str = "radau"
+
+    @classmethod
+    def uniform(cls, intervals: int, scheme_name: str = "radau") -> Grid:
+        return cls(np.linspace(0.0, 1.0, intervals + 1), scheme_name)
+
+    @property
+    def scheme(self) -> Scheme:
+        return SCHEMES[self.scheme_name]
+
+    @property
+    def intervals(self) -> int:
+        return len(self.breaks) - 1
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        return np.diff(self.breaks)
+
+    @cached_property
+    def tau(self) -> np.ndarray:
+        """The collocation points."""
+        return self.spread(self.scheme.nodes)
+
+    @cached_property
+    def state_tau(self) -> np.ndarray:
+        """The points that hold states, the start among them."""
+        return np.concatenate([[0.0], self.spread(self.scheme.state_nodes)])
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.outer(self.widths, self.scheme.weights).ravel()
+
+    def through(self, places: np.ndarray) -> Grid:
+        """This mesh with breaks at `places`, in exchange for those close to them."""
+        if not len(places):
+            return self
+        inner = self.breaks[1:-1]
+        far = np.abs(inner[:, None] - places).min(axis=1) > self.widths[1:] / 3
+        return Grid(np.unique([0.0, *inner[far], *places, 1.0]), self.scheme_name)
+
+    def spread(self, nodes: np.ndarray) -> np.ndarray:
+        """The given nodes of [0, 1], placed in every interval."""
+        return (self.breaks[:-1, None] + self.widths[:, None] * nodes).ravel()
+
+    def by_interval(self, values: np.ndarray) -> np.ndarray:
+        """Values at the collocation points as (interval, stage, component)."""
+        return values.reshape(self.intervals, self.scheme.stages, values.shape[1])
+
+    def states_by_interval(self, states: np.ndarray) -> np.ndarray:
+        """States as (interval, node, component), with each interval's left end first."""
+        stages = self.scheme.stages
+        return states[stages * np.arange(self.intervals)[:, None] + np.arange(stages + 1)]
+
+    def locate(self, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The interval of each τ, and the place inside it. A break goes to the side it serves."""
+        if self.scheme.explicit:
+            index = np.searchsorted(self.breaks, tau + 1e-14, "right")
+        else:
+            index = np.searchsorted(self.breaks, tau - 1e-14, "left")
+        index = np.clip(index - 1, 0, self.intervals - 1)
+        return index, (tau - self.breaks[index]) / self.widths[index]
+
+    def interpolate(self, values: np.ndarray, tau: np.ndarray) -> np.ndarray:
+        """The piecewise polynomial through values at the collocation points."""
+        index, place = self.locate(tau)
+        basis = self.scheme.basis.values(place)
+        return np.einsum("ks,ksc->kc", basis, self.by_interval(values)[index])
+
+    def interpolate_states(self, states: np.ndarray, tau: np.ndarray) -> np.ndarray:
+        """The continuous piecewise polynomial through values at `state_tau`."""
+        index, place = self.locate(tau)
+        basis = self.scheme.state_basis.values(place)
+        return np.einsum("ks,ksc->kc", basis, self.states_by_interval(states)[index])

@@ -1,0 +1,102 @@
+"""Where formulas are not smooth, and the smooth reformulation of `abs`, `max` and `min`.
+
+If smaller is better wherever max(a, b) occurs, a new unknown s with s ≥ a and s ≥ b can stand for
+it. That relaxes the problem, so a solution with s = max(a, b) solves the original one. The solver
+checks this afterwards; the test here only has to be a good guess.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Kink:
+    symbol: ca.SX
+    value: ca.SX
+    pieces: tuple[ca.SX, ...]
+    side: int  # +1 if the value lies above its pieces, −1 if below
+
+
+@dataclass
+class Rows:
+    """The formulas of a block, by the part they play."""
+
+    cost: ca.SX
+    rates: ca.SX
+    equalities: ca.SX
+    inequalities: ca.SX
+    others: ca.SX = field(default_factory=lambda: ca.SX(0, 1))
+
+
+class Recorder:
+    """Formula functions that note each switch, and put a symbol in place of each kink."""
+
+    def __init__(self, functions: Mapping[str, Callable], unknowns: ca.SX, lift: bool) -> None:
+        self.switches: list[ca.SX] = []  # the formulas change branch where one of these is zero
+        self._plain, self._unknowns, self._lift = functions, unknowns, lift
+        self._kinks: list[Kink] = []
+        self.functions: dict[str, Callable] = {
+            **functions,
+            **{name: partial(self._kink, name) for name in ("abs", "max", "min")},
+            **{name: partial(self._compare, name) for name in ("<", "<=", ">", ">=")},
+        }
+
+    def _compare(self, name: str, left: Any, right: Any) -> Any:
+        self.switches.append(ca.SX(left - right))
+        return self._plain[name](left, right)
+
+    def _kink(self, name: str, *arguments: Any) -> Any:
+        value = ca.SX(self._plain[name](*arguments))
+        pieces = tuple(map(ca.SX, (*arguments, -arguments[0]) if name == "abs" else arguments))
+        self.switches += [first - second for first, second in combinations(pieces, 2)]
+        movable = ca.vertcat(self._unknowns, *(kink.symbol for kink in self._kinks))
+        if not (self._lift and ca.depends_on(value, movable)):
+            return value
+        self._kinks.append(Kink(ca.SX.sym(name), value, pieces, -1 if name == "min" else 1))
+        return self._kinks[-1].symbol
+
+    def resolve(self, rows: Rows, controls: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Lift the kinks that allow it and restore the rest, in place.
+
+        Returns the new unknowns and the values that they stand for.
+        """
+        lifted, exact = ca.SX(0, 1), ca.SX(0, 1)
+        for kink in reversed(self._kinks):
+            if _is_worth_lifting(kink, rows, self._unknowns, controls):
+                sides = (kink.side * (kink.symbol - piece) for piece in kink.pieces)
+                rows.inequalities = ca.vertcat(rows.inequalities, *sides)
+                lifted, exact = ca.vertcat(lifted, kink.symbol), ca.vertcat(exact, kink.symbol)
+            else:
+                for part in ("cost", "rates", "equalities", "inequalities"):
+                    setattr(rows, part, ca.substitute(getattr(rows, part), kink.symbol, kink.value))
+            exact, rows.others, *self.switches = ca.substitute(
+                [exact, rows.others, *self.switches], [kink.symbol], [kink.value]
+            )
+        return lifted, exact
+
+
+def _is_worth_lifting(kink: Kink, rows: Rows, unknowns: ca.SX, controls: ca.SX) -> bool:
+    symbol = kink.symbol
+    if ca.depends_on(rows.equalities, symbol):
+        return False
+    if ca.depends_on(rows.rates, symbol):
+        # A tally such as fuel qualifies; |v|·v and max(0, a)² are smooth already.
+        slope = ca.jacobian(rows.rates, symbol)
+        steered = ca.depends_on(kink.value, controls) and not ca.depends_on(slope, controls)
+        if ca.depends_on(slope, symbol) or not (steered or not ca.depends_on(slope, unknowns)):
+            return False
+    elif not ca.depends_on(ca.vertcat(rows.cost, rows.inequalities), symbol):
+        return False
+    harm = kink.side * ca.jacobian(ca.vertcat(rows.cost, -rows.inequalities), symbol)
+    symbols = ca.vertcat(ca.SX(0, 1), *ca.symvar(harm))
+    samples = np.random.default_rng(0).uniform(0.1, 2.0, (4, symbols.numel()))
+    function = ca.Function("harm", [symbols], [harm])
+    return not any((function(sample).full() < 0).any() for sample in samples)

@@ -1,0 +1,187 @@
+"""The optimality system F(v; μ) = 0 at one iterate, and Newton's method for it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.ode import complementarity
+from workbench.ode.iterate import Phase
+from workbench.ode.transcription import Evaluation, Point, Transcription
+from workbench.status import Status
+
+_FIRST_SHIFT, _LARGEST_SHIFT = 1e-3, 1e12
+
+
+class Residual(NamedTuple):
+    """The four blocks of F."""
+
+    dual: np.ndarray  # the Lagrangian's derivative; the only block that carries weights
+    c: np.ndarray
+    gap: np.ndarray  # g − w
+    pairing: np.ndarray  # ψ(w, η; μ), or w·η − μ
+
+
+class Position:
+    """An iterate, with the problem evaluated there."""
+
+    def __init__(self, nlp: Transcription, point: Point, at: Evaluation | None = None) -> None:
+        self.nlp, self.point = nlp, point
+        self.at = at or nlp.evaluate(point.x)
+
+    def moved(self, by: Point, length: float = 1.0) -> Position:
+        return Position(self.nlp, self.point.moved(by, length))
+
+    def paired(self, w: np.ndarray, eta: np.ndarray) -> Position:
+        """The same x and λ with other slacks and multipliers."""
+        return Position(self.nlp, Point(self.point.x, self.point.lam, w, eta), self.at)
+
+    def damped(self, damping: float) -> Position:
+        """The same point, after a change of its transcription's damping."""
+        self.nlp.damping = damping
+        return Position(self.nlp, self.point, self.at)
+
+    def centred(self, mu: float) -> Position:
+        return self.paired(*complementarity.centred(self.point.w, self.point.eta, mu))
+
+    @cached_property
+    def dual(self) -> np.ndarray:
+        return self.nlp.gradient(self.at, self.point.lam, self.point.eta)
+
+    def g(self, mu: float) -> np.ndarray:
+        return self.at.g + mu * self.nlp.relaxed
+
+    def smoothed_residual(self, mu: float) -> Residual:
+        """F with the Fischer–Burmeister function."""
+        w, eta = self.point.w, self.point.eta
+        return Residual(self.dual, self.at.c, self.g(mu) - w, complementarity.psi(w, eta, mu))
+
+    def barrier_residual(self, mu: float) -> Residual:
+        """F with the product w·η − μ; it has the same zeros."""
+        w, eta = self.point.w, self.point.eta
+        return Residual(self.dual, self.at.c, self.g(mu) - w, w * eta - mu)
+
+    def violation(self, mu: float) -> float:
+        """The L¹ norm of c and of g − w."""
+        gap = np.abs(self.g(mu) - self.point.w)
+        return float(self.nlp.c_weights @ np.abs(self.at.c) + self.nlp.g_weights @ gap)
+
+    def distance(self, mu: float) -> float:
+        """How far from the path: residuals in units of 10 μ, and the relative error of w·η."""
+        off = self.point.w * self.point.eta / mu - 1
+        centring = max(math.sqrt(self.nlp.g_weights @ off**2), np.abs(off).max(initial=0.0) / 10)
+        size = 1 + self.nlp.c_weights @ np.abs(self.point.lam) / 100
+        residual = max(np.abs(self.dual).sum() / size, self.violation(mu))
+        rounding = _ROUNDING * len(self.point.x) * (50 + np.abs(self.point.x).max())
+        return max(centring, residual / (10 * mu + rounding))
+
+
+# What rounding leaves of a residual's L¹ norm, for each unknown, with room to spare.
+_ROUNDING = 2e-15
+
+
+def norm(nlp: Transcription, direction: Point) -> float:
+    """The L² norm of a direction in v."""
+    inequalities = nlp.g_weights @ (direction.w**2 + direction.eta**2)
+    return math.sqrt(
+        nlp.x_weights @ direction.x**2 + nlp.c_weights @ direction.lam**2 + inequalities
+    )
+
+
+def residual_norm(nlp: Transcription, residual: Residual) -> float:
+    """The L² norm of a residual."""
+    inequalities = nlp.g_weights @ (residual.gap**2 + residual.pairing**2)
+    dual = residual.dual**2 @ (1 / nlp.x_weights)
+    return math.sqrt(dual + nlp.c_weights @ residual.c**2 + inequalities)
+
+
+class NewtonSystem:
+    """The factored derivative of F. It lasts until the next one on the same transcription.
+
+    `slopes` are the pairing's derivatives by w, η and μ. With a `softness` δ, the constraints are
+    c = δλ and g − w = −δη, as in a quadratic penalty method; simple bounds stay exact.
+    """
+
+    def __init__(
+        self, position: Position, slopes: tuple[np.ndarray, ...], softness: float = 0.0
+    ) -> None:
+        by_w, by_eta, self._by_mu = slopes
+        self.position, self.nlp = position, position.nlp
+        self._by_w, self._softness = by_w, softness
+        self._give = np.where(self.nlp.strict, 0.0, softness) if softness else 0.0
+        self._pivot = by_eta + by_w * self._give
+        self._stiffness = by_w / self._pivot
+        self._hessian = self.nlp.hessian(position.point, self._stiffness)
+        self._jacobian = self.nlp.jacobian(position.at)
+        self.shift = 0.0
+        self.convex = False
+
+    @classmethod
+    def smoothed(cls, position: Position, mu: float) -> NewtonSystem:
+        return cls(position, complementarity.slopes(position.point.w, position.point.eta, mu))
+
+    @classmethod
+    def barrier(cls, position: Position, softness: float = 0.0) -> NewtonSystem:
+        w, eta = position.point.w, position.point.eta
+        return cls(position, (eta, w, np.full(len(w), -1.0)), softness)
+
+    def factor(self, shift: float = 0.0) -> bool:
+        """Whether the Hessian plus `shift` is positive on the null space of the equalities."""
+        self.shift = shift
+        wrong = self.nlp.saddle_point.factor(self._hessian, self._jacobian, shift, self._softness)
+        self.convex = wrong == 0
+        return self.convex
+
+    def convexify(self, former: float, mu: float) -> bool:
+        """Factor with about the least shift that makes steps descend; `former` is the last one."""
+        shift = former / 5 if former else min(_FIRST_SHIFT, 30 * mu)
+        while shift < _LARGEST_SHIFT:
+            if self.factor(shift):
+                return True
+            shift *= 6 if former else 20
+        return False
+
+    def solve(self, residual: Residual) -> Point:
+        """The direction d with F′·d = −residual."""
+        nlp, at = self.nlp, self.position.at
+        pull = (residual.pairing + self._by_w * residual.gap) / self._pivot
+        dx, dlam = nlp.saddle_point.solve(
+            -residual.dual - nlp.g_pull(at, pull), -nlp.c_weights * residual.c
+        )
+        change = nlp.g_change(at, dx)
+        deta = -pull - self._stiffness * change
+        return Point(dx, dlam, change + residual.gap + self._give * deta, deta)
+
+    def by_mu(self) -> Residual:
+        """∂F/∂μ. Solving with it gives the path's tangent dv/dμ."""
+        point = self.position.point
+        return Residual(0 * point.x, 0 * point.lam, self.nlp.relaxed, self._by_mu)
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """What the algorithms yield after each Newton step."""
+
+    position: Position
+    mu: float
+    phase: Phase
+    details: dict = field(default_factory=dict)  # further fields of `Step`
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PathPoint(Event):
+    """The step that arrives on the path, with its factorization. It is returned, not yielded."""
+
+    system: NewtonSystem
+
+
+class Halt(Exception):  # noqa: N818
+    """The run cannot go on from here."""
+
+    def __init__(self, status: Status, cause: str = "") -> None:
+        super().__init__(cause)
+        self.status, self.cause = status, cause

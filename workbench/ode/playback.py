@@ -1,0 +1,59 @@
+"""The control as a function of time, as it is reported, replayed and checked.
+
+The polynomial through an interval's values overshoots the limits where the control jumps. There it
+is shrunk towards its mean until it fits (Zhang and Shu's limiter). That keeps its integral, and so
+the states at the interval's end, to second order; clipping would be only first-order accurate.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.ode.instance import Instance, Trajectory
+
+_PLACES = np.linspace(0.0, 1.0, 13)
+# On a smooth active arc the overshoot is of higher order than the control's own variation.
+_ROUGH = 0.02
+
+
+def played(instance: Instance, trajectory: Trajectory) -> Trajectory:
+    """The trajectory with controls whose polynomials keep to their limits."""
+    grid, equations = trajectory.grid, instance.equations
+    if grid.scheme.stages == 1 or not equations.steered.any():
+        return trajectory
+    basis = grid.scheme.basis.values(_PLACES)
+    controls = grid.by_interval(trajectory.controls)
+    lower, upper = instance.lower[instance.controls], instance.upper[instance.controls]
+    mean = np.clip(grid.scheme.weights @ controls, lower, upper)[:, None]
+    swing = controls - mean
+    curve = basis @ swing
+    room = np.where(curve > 0, upper - mean, mean - lower)
+    swing = swing * _share(room, np.abs(curve)).min(axis=1, keepdims=True)
+
+    mixed = np.flatnonzero(equations.steered[equations.point.bounds :]) + equations.point.bounds
+    if mixed.size:
+        block = equations.point.block
+        rows = block.inequalities.start + mixed
+        states = grid.scheme.state_basis.values(_PLACES) @ grid.states_by_interval(
+            trajectory.states
+        )
+        tau = instance.inside(grid, _PLACES)
+
+        def slack(values: np.ndarray) -> np.ndarray:
+            z = trajectory.join(states.reshape(len(tau), -1), values.reshape(len(tau), -1))
+            return instance.values(z, tau)[:, rows].reshape(grid.intervals, len(_PLACES), -1)
+
+        flat, curved = slack(mean + 0 * curve), slack(mean + basis @ swing)
+        rough = -curved.min(axis=1) > _ROUGH * np.abs(flat - curved).max(axis=1)
+        shares = np.where(flat > 0, _share(flat, flat - curved), 1.0).min(axis=1)
+        shares = np.where(rough, shares, 1.0)[:, :, None]
+        swing = (
+            swing * np.where(block.depends[rows, instance.controls], shares, 1.0).min(1)[:, None]
+        )
+    return replace(trajectory, controls=(mean + swing).reshape(trajectory.controls.shape))
+
+
+def _share(room: np.ndarray, need: np.ndarray) -> np.ndarray:
+    return np.divide(room, need, out=np.ones(need.shape), where=need > np.maximum(room, 0.0))

@@ -1,0 +1,115 @@
+"""Formulas of one point in time with their exact derivatives, evaluated at many points at once."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+# CasADi builds graphs in shared tables, and not every build guards them. Evaluation needs no lock.
+SYMBOLIC_LOCK = threading.RLock()
+
+
+class Bound:
+    """A function of `count` points, tied to arrays. Its last input is common to all points."""
+
+    def __init__(
+        self,
+        function: ca.Function,
+        count: int,
+        inputs: Sequence[np.ndarray],
+        outputs: Sequence[np.ndarray],
+    ) -> None:
+        common = [False] * (len(inputs) - 1) + [True]
+        with SYMBOLIC_LOCK:
+            mapped = function.map(count, common, [False] * len(outputs))
+            self._buffer, self._run = mapped.buffer()
+        self._arrays = inputs, outputs  # the buffer holds bare pointers to these
+        for index, array in enumerate(inputs):
+            self._buffer.set_arg(index, array.reshape(-1).data)
+        for index, array in enumerate(outputs):
+            self._buffer.set_res(index, array.reshape(-1).data)
+
+    def run(self) -> None:
+        self._run()
+
+
+def tabulate(
+    function: ca.Function, z: np.ndarray, tau: np.ndarray, constants: np.ndarray
+) -> list[np.ndarray]:
+    """The outputs of function(z, τ, constants), with one row for each row of z."""
+    inputs = [np.ascontiguousarray(array, dtype=float) for array in (z, tau, constants)]
+    outputs = [np.empty((len(z), function.nnz_out(index))) for index in range(function.n_out())]
+    if len(z):
+        Bound(function, len(z), inputs, outputs).run()
+    return outputs
+
+
+class Block:
+    """A cost, equalities and inequalities g ≥ 0 as functions of unknowns z, τ and constants.
+
+    Its rows are numbered in that order. `rows` and `columns` locate the Jacobian's entries.
+    """
+
+    def __init__(self, inputs: Sequence[ca.SX], groups: Sequence[ca.SX]) -> None:
+        """`groups` holds the three columns of formulas, and `inputs` the three of symbols."""
+        self._inputs = list(inputs)
+        z = inputs[0]
+        self._groups = groups = [ca.densify(group) for group in ca.cse(list(groups))]
+        self.size = z.numel()
+        self.counts = [group.numel() for group in groups]
+        self.equalities = slice(1, 1 + self.counts[1])
+        self.inequalities = slice(1 + self.counts[1], sum(self.counts))
+        self._outputs = ca.vertcat(*groups)
+        self._transposed = ca.jacobian(self._outputs, z).T
+        columns, rows = self._transposed.sparsity().get_triplet()
+        self.rows, self.columns = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
+        cuts = np.searchsorted(self.rows, np.cumsum([0, *self.counts]))
+        self.entries = [slice(first, last) for first, last in zip(cuts, cuts[1:])]
+        slopes = ca.vertsplit(ca.vec(self._transposed.nz[:]), cuts.tolist())
+        self.linearization = ca.Function("linearization", self._inputs, [*groups, *slopes])
+
+        multipliers = ca.SX.sym("multipliers", sum(self.counts))
+        stiffness = ca.SX.sym("stiffness", self.counts[2])
+        normals = self._transposed[:, self.inequalities]
+        curvature = ca.hessian(ca.dot(multipliers, self._outputs), z)[0]
+        hessian = ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T)
+        rows, columns = hessian.sparsity().get_triplet()
+        self.hessian_entries = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
+        arguments = [z, inputs[1], multipliers, stiffness, inputs[2]]
+        self.hessian = ca.Function("hessian", arguments, [hessian])
+
+    @cached_property
+    def values(self) -> ca.Function:
+        """All rows, without derivatives."""
+        with SYMBOLIC_LOCK:
+            return ca.Function("values", self._inputs, [self._outputs])
+
+    @cached_property
+    def depends(self) -> np.ndarray:
+        """Whether row i depends on unknown j."""
+        pattern = np.zeros((sum(self.counts), self.size), dtype=bool)
+        pattern[self.rows, self.columns] = True
+        return pattern
+
+    @cached_property
+    def by_constants(self) -> ca.Function:
+        """Derivatives by the constants: of the rows, and of the multipliers' sum's gradient."""
+        with SYMBOLIC_LOCK:
+            z, tau, constants = self._inputs
+            multipliers = ca.SX.sym("multipliers", sum(self.counts))
+            both = ca.vertcat(self._outputs, self._transposed @ multipliers)
+            slopes = ca.densify(ca.jacobian(both, constants).T)
+            return ca.Function(
+                "by_constants", [ca.vertcat(z, multipliers), tau, constants], [slopes]
+            )
+
+    def linearize(
+        self, z: np.ndarray, tau: np.ndarray, constants: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """All rows, and the Jacobian's entries, at each row of z."""
+        outputs = tabulate(self.linearization, z, tau, constants)
+        return np.hstack(outputs[:3]), np.hstack(outputs[3:])

@@ -1,0 +1,85 @@
+"""New meshes from error estimates, and iterates carried over to them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.ode import complementarity
+from workbench.ode.grid import Grid
+from workbench.ode.guess import inside_bounds
+from workbench.ode.instance import Multipliers, Trajectory
+from workbench.ode.newton import Position
+from workbench.ode.transcription import Transcription
+
+_MOST_PIECES = 8
+_FINEST = 1e-10
+_ORDER = 5  # of Radau's objective and end values on smooth stretches
+_ROUGH_ORDER = 2.5  # at a switch it is 2, and at a corner 3
+_THRESHOLDS = 2.0 ** -np.arange(0, 24, 0.5)
+
+
+def adapted(grid: Grid, summed: np.ndarray, peak: np.ndarray, aim: float, keep: np.ndarray) -> Grid:
+    """A mesh on which Σ summed and max peak are expected to be below `aim`.
+
+    Intervals far better than needed merge with a neighbour, except across the breaks in `keep`.
+    """
+    widths = grid.widths
+    density = np.maximum(summed, peak) / widths**_ORDER
+    padded = (
+        np.concatenate([density[1:2], density, density[-2:-1]]) if len(widths) > 1 else np.zeros(3)
+    )
+    rough = density > 30 * np.minimum(padded[:-2], padded[2:])
+    order = np.where(rough, _ROUGH_ORDER, _ORDER)
+    power = 1 / np.where(rough, _ROUGH_ORDER, _ORDER + 1)
+    wanted = np.ceil((summed / (aim * _THRESHOLDS[:, None])) ** power).clip(1)
+    enough = (summed / wanted**order).sum(axis=1) <= aim
+    choice = int(enough.argmax()) if enough.any() else -1
+    pieces = np.maximum(wanted[choice], np.ceil((peak / aim) ** np.where(rough, 0.5, 0.25)))
+    # A wild estimate says where to look, but not yet how closely: the rest waits for the next one.
+    excess = pieces.max() / _MOST_PIECES
+    if excess > 2:
+        pieces = np.ceil(pieces / (excess / 2) ** 0.5)
+    pieces = np.clip(pieces, 1, np.clip(widths // _FINEST, 1, _MOST_PIECES)).astype(int)
+
+    idle = (2**_ORDER * summed < 0.02 * aim * _THRESHOLDS[choice]) & (2**_ORDER * peak < 0.02 * aim)
+    calm = np.concatenate([[True], pieces == 1, [True]])
+    idle &= calm[:-2] & calm[2:]
+    merge = idle[:-1] & idle[1:] & ~np.isin(grid.breaks[1:-1], keep)
+    dropped = np.zeros(len(widths), dtype=bool)
+    for index in np.flatnonzero(merge):
+        dropped[index + 1] = not dropped[index]
+    pieces[dropped] = 0
+
+    owner = np.repeat(np.arange(len(widths)), pieces)
+    place = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
+    return Grid(
+        np.append(grid.breaks[owner] + widths[owner] * place / pieces[owner], 1.0), grid.scheme_name
+    )
+
+
+def resampled(trajectory: Trajectory, grid: Grid) -> Trajectory:
+    old = trajectory.grid
+    states = old.interpolate_states(trajectory.states, grid.state_tau)
+    return Trajectory(
+        grid, states, old.interpolate(trajectory.controls, grid.tau), trajectory.parameters
+    )
+
+
+def carried(nlp: Transcription, trajectory: Trajectory, duals: Multipliers, mu: float) -> Position:
+    """An iterate from any mesh and scaling as a position of `nlp`, with w·η = μ."""
+    old, grid, instance = trajectory.grid, nlp.grid, nlp.instance
+    moved = resampled(trajectory, grid)
+    # Multipliers of state constraints may be nearly Dirac measures: keep their mass.
+    mass = np.vstack([0 * duals.eta[:1], np.cumsum(old.weights[:, None] * duals.eta, axis=0)])
+    old_cells, cells = (np.concatenate([[0.0], np.cumsum(g.weights)]) for g in (old, grid))
+    eta = np.maximum(old.interpolate(duals.eta, grid.tau), 0.0)
+    for row in np.flatnonzero(~instance.equations.steered):
+        eta[:, row] = np.diff(np.interp(cells, old_cells, mass[:, row])) / grid.weights
+    duals = replace(duals, lam=old.interpolate(duals.lam, grid.tau), w=eta, eta=eta)
+    position = Position(nlp, nlp.scaled_point(moved, duals))
+    if not position.at.finite:
+        moved = inside_bounds(instance, moved, mu * nlp.scaling.sizes)
+        position = Position(nlp, nlp.scaled_point(moved, duals))
+    return position.paired(*complementarity.centred(position.g(mu), position.point.eta, mu))

@@ -1,0 +1,151 @@
+"""Derivatives of the optimum by the problem's constants.
+
+The cost's derivative is the Lagrangian's, from the multipliers alone. The trajectory's needs one
+solve with the Newton matrix at the solution.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from workbench.model.ode_spec import ODESnapshot, Variable
+from workbench.ode.instance import Instance, Trajectory
+from workbench.ode.jumps import Jump, jumps_along
+from workbench.ode.newton import NewtonSystem, Position, Residual
+from workbench.ode.pointwise import SYMBOLIC_LOCK, tabulate
+
+
+def _constants_chain(problem: ODESnapshot) -> tuple[np.ndarray, np.ndarray]:
+    """How all constants, and the start and a fixed duration, follow a change of each constant."""
+    structure, count = problem.structure, len(problem.constants)
+    with SYMBOLIC_LOCK:
+        functions, changes = structure.functions(), ca.SX.sym("change", count)
+        names = {"pi": np.pi}
+        for constant in problem.declared:
+            change = changes[structure.constants.index(constant.name)]
+            names[constant.name] = constant.formula.evaluate(names, functions) + change
+        start = structure.start.evaluate(names, functions)
+        end = (
+            start
+            if isinstance(structure.end, Variable)
+            else structure.end.evaluate(names, functions)
+        )
+        values = ca.vertcat(
+            ca.SX(0, 1), *(names[name] for name in structure.constants), start, end - start
+        )
+        slopes = ca.Function("chain", [changes], [ca.jacobian(values, changes)])(
+            np.zeros(count)
+        ).full()
+    return slopes[:count], slopes[count:]
+
+
+def _jump_shift(instance: Instance, jump: Jump) -> np.ndarray:
+    """dτ/d(constant) of a jump at a given time."""
+    with SYMBOLIC_LOCK:
+        z, tau, constants = (
+            ca.SX.sym("s", size) for size in (instance.parameters.stop, 1, len(instance.constants))
+        )
+        switch = instance.equations.switches[0](z, tau, constants)[jump.switch]
+        shift = ca.densify(-ca.gradient(switch, constants) / ca.gradient(switch, tau))
+        function = ca.Function("shift", [z, tau, constants], [shift])
+    return tabulate(function, np.zeros((1, z.numel())), np.array([jump.tau]), instance.constants)[
+        0
+    ][0]
+
+
+class Sensitivities:
+    """`objective[name]` is dJ/d(constant), with the constants made from it following along."""
+
+    def __init__(self, position: Position) -> None:
+        self._position, self._nlp = position, position.nlp
+        self._instance = instance = position.nlp.instance
+        self._names = instance.problem.structure.constants
+        self._trajectory = self._nlp.trajectory(position.point.x)
+        self._chain, self._clock = _constants_chain(instance.problem)
+        cost, self._c, self._g, self._dual = self._nlp.by_constants(position.point)
+        point, nlp = position.point, self._nlp
+        slopes = (
+            cost + (nlp.c_weights * point.lam) @ self._c - (nlp.g_weights * point.eta) @ self._g
+        )
+        moving = self._jump_terms()
+        self._moves_jump = (moving @ self._chain) != 0
+        slopes = instance.equations.sign * (nlp.scaling.objective * slopes + moving) @ self._chain
+        self.objective: dict[str, float] = dict(zip(self._names, slopes.tolist()))
+
+    def _jump_terms(self) -> np.ndarray:
+        """Moving a jump of the data in time trades the Hamiltonian before it for the one after."""
+        instance, trajectory = self._instance, self._trajectory
+        terms = np.zeros(len(self._names))
+        duals = self._nlp.multipliers(self._position.point, 0.0)
+        for jump in jumps_along(instance, trajectory, moved_only=False):
+            shift = _jump_shift(instance, jump)
+            if shift.any():
+                tau = jump.tau + np.array([-1e-9, 1e-9])
+                grid = trajectory.grid
+                states = grid.interpolate_states(trajectory.states, tau)
+                z = trajectory.join(states, grid.interpolate(trajectory.controls, tau))
+                values = instance.values(z, tau)
+                rates = values[:, 1 : 1 + states.shape[1]]
+                costates = grid.interpolate(duals.lam, tau)[:, instance.states]
+                before, after = values[:, 0] + (costates * rates).sum(axis=1)
+                terms += (before - after) * shift
+        return terms
+
+    @cached_property
+    def _system(self) -> NewtonSystem:
+        system = NewtonSystem.barrier(self._position)
+        system.factor()
+        return system
+
+    def _change(self, constant: str) -> Trajectory:
+        if constant not in self._names:
+            raise KeyError(f"no constant {constant!r}; there are: {', '.join(self._names)}")
+        index = self._names.index(constant)
+        if self._moves_jump[index]:
+            raise ValueError(
+                f"{constant} moves a jump in the data, so the trajectory has no derivative by it"
+            )
+        chain = self._chain[:, index]
+        residual = Residual(
+            self._dual @ chain, self._c @ chain, self._g @ chain, 0 * self._position.point.w
+        )
+        return self._nlp.trajectory(self._system.solve(residual).x)
+
+    def trajectory(
+        self, name: str, constant: str
+    ) -> Callable[[np.ndarray | float], np.ndarray] | float:
+        """d(name)/d(constant) at fixed times: a function of t, or a number for a static unknown."""
+        instance, base = self._instance, self._trajectory
+        index, grid = instance.index_of(name), base.grid
+        change = self._change(constant)
+        start_change, duration_change = self._clock[:, self._names.index(constant)]
+        if instance.equations.free_time:
+            duration_change = change.parameters[-1]
+        if index >= instance.parameters.start:
+            own = change.parameters[index - instance.parameters.start]
+            return float(own + start_change * (name == "tf"))
+        duration = instance.duration(base.parameters)
+
+        def derivative(t: np.ndarray | float) -> np.ndarray:
+            tau = instance.tau_of(t, base.parameters)
+            place, at = grid.locate(tau)
+            if index < instance.controls.start:
+                basis, nodes = (
+                    grid.scheme.state_basis,
+                    grid.states_by_interval(base.states)[..., index],
+                )
+            else:
+                basis = grid.scheme.basis
+                nodes = grid.by_interval(base.controls)[..., index - instance.controls.start]
+            slope = (basis.slopes(at) * nodes[place]).sum(axis=1) / grid.widths[place] / duration
+            drift = start_change + tau * duration_change
+            return (change.at(tau)[:, index] - slope * drift).reshape(np.shape(t))[()]
+
+        return derivative
+
+    def __repr__(self) -> str:
+        return "\n".join(f"dJ/d{name} = {slope:.6g}" for name, slope in self.objective.items())

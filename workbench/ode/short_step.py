@@ -1,0 +1,79 @@
+"""Weiser's short-step method (Algorithm 4.1): μ ← σμ, then one full Newton step."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import param
+
+from workbench.model.ode_spec import ODESnapshot
+from workbench.ode.accuracy import Accuracy
+from workbench.ode.grid import Grid
+from workbench.ode.instance import Instance
+from workbench.ode.newton import Event, NewtonSystem, PathPoint, Position, norm
+from workbench.ode.recording import Events, Outcome
+from workbench.ode.settings import ODESolver
+from workbench.ode.solution import ODESolution
+from workbench.ode.start import check_ends, enter_path, reach_path
+from workbench.ode.verdict import lifting_is_exact, verdict
+from workbench.ode.warm import hint_from
+from workbench.status import Status
+
+_EXACT = 1e-6  # the algorithm starts on the path
+
+
+class ShortStep(ODESolver):
+    """The method of the theory, on a fixed mesh and without safeguards. It can leave the path."""
+
+    method = "short-step"
+
+    sigma = param.Number(
+        default=0.8,
+        bounds=(0, 1),
+        inclusive_bounds=(False, False),
+        doc="The factor on μ in each step.",
+    )
+
+    @staticmethod
+    def _algorithm(
+        problem: ODESnapshot, settings: Mapping[str, Any], start: ODESolution | None
+    ) -> Events:
+        instance, grid = Instance(problem), Grid.uniform(settings["intervals"])
+        check_ends(instance)
+        here = yield from enter_path(instance, grid, start and hint_from(instance, grid, start))
+        yield Event(here.position, here.mu, "start", here.details)
+        here = yield from reach_path(here.position.damped(0.0), here.mu, _EXACT, "barrier")
+        sigma = settings["sigma"]
+        while True:
+            yield here
+            accuracy = Accuracy(here, settings["tol"])
+            if here.mu <= accuracy.last_mu and accuracy.converged:
+                outcome = verdict(here, accuracy, Status.SOLVED, adaptive=False)
+                if instance.equations.lifted and not lifting_is_exact(here, settings["tol"]):
+                    return Outcome(
+                        Status.STALLED, "Its abs or max has no exact smooth form; use CentralPath."
+                    )
+                return outcome
+            stepped = short_step(here.position, sigma * here.mu, sigma)
+            if not isinstance(stepped, PathPoint):
+                if stepped.position.at.finite:
+                    yield stepped
+                return Outcome(Status.LEFT_PATH, f"It happened with σ = {sigma:g}.")
+            here = stepped
+
+
+def short_step(position: Position, mu: float, sigma: float) -> Event:
+    """One Newton step for F(v; μ) = 0. The result is a path point if Newton's method contracts."""
+    nlp = position.nlp
+    system = NewtonSystem.smoothed(position, mu)
+    convex = system.factor()
+    step = system.solve(position.smoothed_residual(mu))
+    there = position.moved(step)
+    simplified = norm(nlp, system.solve(there.smoothed_residual(mu)))
+    contraction = simplified / max(norm(nlp, step), 1e-300)
+    details = {"contraction": contraction, "sigma": sigma}
+    # Below this size the corrections are rounding, and their ratio means nothing.
+    if convex and there.at.finite and (contraction < 1 or simplified < 1e-9):
+        return PathPoint(there, mu, "short-step", details, system=system)
+    return Event(there, mu, "short-step", details)

@@ -1,0 +1,161 @@
+"""The way onto the central path from a plain guess.
+
+Newton steps come first, since they are the quickest when they work. After them comes the penalty
+method, from the same guess and then from others.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from workbench.ode import guess, scaling
+from workbench.ode.descent import Descent
+from workbench.ode.grid import Grid
+from workbench.ode.instance import Instance, Trajectory
+from workbench.ode.iterate import Phase
+from workbench.ode.newton import Event, Halt, PathPoint, Position
+from workbench.ode.penalty import Penalty
+from workbench.ode.remesh import resampled
+from workbench.ode.transcription import Point, Transcription
+from workbench.status import Status
+
+FIRST_MU = 0.1  # in scaled units: the barrier weighs a tenth of the objective
+FIRST_DAMPING = 1.0
+_RESTORATIONS = 4
+Reaching = Generator[Event, None, PathPoint]
+
+
+@dataclass(frozen=True)
+class Attempt:
+    softness: float  # of the penalty method; zero for Newton steps alone
+    steps: int
+    stretch: float = 1.0  # of a free duration
+    simulate: bool = False
+    noise: float = 0.01
+    finer: int = 1  # a coarse mesh can be infeasible where the problem is not
+    hasty: bool = True
+
+
+def attempts(instance: Instance, may_refine: bool) -> Iterator[Attempt]:
+    free_time = instance.equations.free_time
+    yield Attempt(0.0, 20)
+    yield Attempt(1e-3, 80)
+    if free_time:
+        yield Attempt(1e-3, 80, stretch=5.0)
+    yield Attempt(1e-4, 100, simulate=True)
+    if free_time:
+        yield Attempt(1e-4, 80, stretch=30.0)
+        yield Attempt(1e-3, 60, stretch=0.1)
+    yield Attempt(1e-2, 80, noise=0.3, stretch=2.0)
+    yield Attempt(1e-5, 200, finer=4 if may_refine else 1, hasty=False)
+
+
+def begin(
+    instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None = None
+) -> Reaching:
+    """One attempt to reach the path at `FIRST_MU`, from the hint or else from the problem's guess."""
+    if attempt.finer > 1:
+        grid = replace(
+            grid, breaks=np.append(grid.spread(np.arange(attempt.finer) / attempt.finer), 1.0)
+        )
+    plain = resampled(hint, grid) if hint else guess.plain_guess(instance, grid, attempt.stretch)
+    if attempt.simulate:
+        plain = guess.simulated(instance, plain)
+    position = first_position(instance, plain, attempt.noise)
+
+    def steps() -> Reaching:
+        if attempt.softness:
+            near = yield from Penalty(FIRST_MU, attempt.softness).run(position, 0.03, attempt.hasty)
+            return (yield from reach_path(near, FIRST_MU, 0.5, "start", attempt.hasty))
+        reached = yield from Descent(FIRST_MU, patience=3).run(position, 0.5, "start")
+        if isinstance(reached, PathPoint):
+            return reached
+        raise Halt(Status.STALLED)
+
+    return (yield from within(attempt.steps, steps()))
+
+
+def enter_path(instance: Instance, grid: Grid, hint: Trajectory | None) -> Reaching:
+    """The first attempt that reaches the path on this grid."""
+    failure = Halt(Status.STALLED)
+    for number, attempt in enumerate(attempts(instance, may_refine=False)):
+        try:
+            return (yield from begin(instance, grid, attempt, hint if number < 2 else None))
+        except Halt as halt:
+            failure = failure if halt.status is Status.STALLED else halt
+    raise failure
+
+
+def within(count: int, steps: Reaching) -> Reaching:
+    """The same steps, if there are at most `count`."""
+    for _ in range(count):
+        try:
+            event = next(steps)
+        except StopIteration as end:
+            return end.value
+        yield event
+    raise Halt(Status.STALLED)
+
+
+def first_position(instance: Instance, plain: Trajectory, noise: float) -> Position:
+    """A scaled, interior start near the guess, at which every formula has a derivative."""
+    sizes = scaling.guessed_sizes(instance, plain)
+    for seed in range(100):
+        trajectory = guess.complete(instance, guess.shaken(instance, plain, sizes, noise, seed))
+        if seed and guess.undefined_row(instance, trajectory):
+            noise *= 1.12
+            continue
+        rows = scaling.scaling_for(instance, trajectory, sizes)
+        nlp = Transcription(instance, plain.grid, rows, FIRST_DAMPING)
+        x = nlp.scaled(trajectory)
+        at = nlp.evaluate(x)
+        if at.finite:
+            g = at.g + FIRST_MU * nlp.relaxed
+            w = np.where(nlp.strict, g, np.maximum(g, 0.1))
+            return Position(nlp, Point(x, np.zeros(len(at.c)), w, FIRST_MU / w), at)
+    raise Halt(
+        Status.UNDEFINED, f"At and around the guess: {guess.undefined_row(instance, plain)}."
+    )
+
+
+def reach_path(
+    position: Position, mu: float, tolerance: float, phase: Phase, hasty: bool = True
+) -> Reaching:
+    """Barrier steps to the path's point at μ; the penalty method takes over when they jam."""
+    softness = 1e-3
+    for _ in range(_RESTORATIONS):
+        reached = yield from Descent(mu, patience=8).run(position, tolerance, phase)
+        if isinstance(reached, PathPoint):
+            return reached
+        if phase != "start":
+            break
+        violation, point = reached.violation(mu), reached.point
+        position = Position(
+            reached.nlp, Point(point.x, 0 * point.lam, point.w, mu / point.w), reached.at
+        )
+        softness = min(softness, max(violation, 1e-7)) / 10
+        position = yield from Penalty(mu, softness).run(
+            position, np.clip(violation / 10, 1e-9, 1e-2), hasty
+        )
+    raise Halt(Status.STALLED)
+
+
+def check_ends(instance: Instance) -> None:
+    """Refuse at once an initial or final state that breaks a limit on the states."""
+    equations, block = instance.equations, instance.equations.point.block
+    for key, tau in (("initial", 0.0), ("final", 1.0)):
+        z = np.full(block.size, np.nan)
+        z[instance.states] = instance.given(key)
+        known = ~np.isnan(z)
+        values, slopes = block.linearize(
+            np.where(known, z, 1.0)[None], np.full(1, tau), instance.constants
+        )
+        size = np.bincount(
+            block.rows, np.abs(slopes[0] * np.nan_to_num(z)[block.columns]), values.size
+        )
+        broken = (values[0] < -1e-12 * size) & ~(block.depends & ~known).any(axis=1)
+        for label in np.compress(broken[block.inequalities], equations.point.inequalities):
+            raise Halt(Status.INFEASIBLE, f"The {key} values break {label}.")

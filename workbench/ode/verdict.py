@@ -1,0 +1,63 @@
+"""The last checks before a converged iterate is called a solution."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from workbench.ode.accuracy import Accuracy
+from workbench.ode.guess import complete
+from workbench.ode.instance import Instance
+from workbench.ode.jumps import jumps_along
+from workbench.ode.newton import Event
+from workbench.ode.recording import Outcome
+from workbench.ode.transcription import Transcription
+from workbench.status import Status
+
+# On a fixed mesh the estimate may exceed the tolerance. Beyond this it is no answer at all.
+_USELESS = 0.05
+
+
+def verdict(answer: Event, accuracy: Accuracy, status: Status, adaptive: bool) -> Outcome:
+    nlp = answer.position.nlp
+    instance, trajectory = nlp.instance, nlp.trajectory(answer.position.point.x)
+    estimate, notes = accuracy.estimate, []
+    for jump in jumps_along(instance, trajectory, moved_only=True)[:1]:
+        point = instance.equations.point
+        label = ("The running cost", *point.equalities, *point.inequalities)[jump.row]
+        time = instance.start + instance.duration(trajectory.parameters) * jump.tau
+        return Outcome(Status.DISCONTINUOUS, f"{label} jumps at t = {time:.6g}.", answer=answer)
+    if accuracy.is_zero:
+        size = accuracy.size * nlp.scaling.objective
+        notes.append(
+            f"The objective is zero within {estimate * size:.1e}; errors are relative to {size:.1e}."
+        )
+    if not adaptive and estimate > _USELESS:
+        status = Status.MESH_TOO_COARSE
+    elif status is not Status.SOLVED or estimate > accuracy.tol:
+        advice = "; more intervals would lower it" * (not adaptive)
+        notes.append(f"The estimated error on this mesh is {estimate:.1e}{advice}.")
+    return Outcome(status, " ".join(notes), estimate, answer)
+
+
+def lifting_is_exact(answer: Event, tol: float) -> bool:
+    """Whether the result stands when abs, max and min take their true values again."""
+    position, nlp = answer.position, answer.position.nlp
+    true = complete(nlp.instance, nlp.trajectory(position.point.x), integrals=False)
+    states = nlp.instance.equations.states
+    seen = len(nlp.instance.problem.structure.states)
+    defects = nlp.split(nlp.evaluate(nlp.scaled(true)).c, 1)[0]
+    # Integrals may change, as long as the constraints on them still hold.
+    true.states[-1, seen:] += (
+        nlp.grid.weights @ defects * nlp.scaling.point_rows[1:][: defects.shape[1]]
+    )[seen:states]
+    at = nlp.evaluate(nlp.scaled(complete(nlp.instance, true, integrals=False)))
+    defects[:, seen:states] = 0.0
+    breaches = (
+        at.objective - position.at.objective,
+        (nlp.grid.weights @ np.abs(defects)).max(),
+        np.abs(nlp.split(at.c, 1)[1]).max(initial=0.0),
+        -at.g.min(initial=0.0),
+    )
+    return all(breach <= 30 * tol for breach in breaches)

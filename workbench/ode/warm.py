@@ -1,0 +1,62 @@
+"""Starting from an earlier solution."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.ode import guess
+from workbench.ode.control import correct
+from workbench.ode.following import Goal
+from workbench.ode.grid import Grid
+from workbench.ode.instance import Instance, Trajectory
+from workbench.ode.newton import Halt
+from workbench.ode.remesh import carried, resampled
+from workbench.ode.solution import ODESolution
+from workbench.ode.start import FIRST_MU, Reaching, reach_path, within
+from workbench.ode.transcription import Transcription
+from workbench.status import Status
+
+X = lambda k, d: float(os.environ.get(k, d))
+
+
+def resume(instance: Instance, grid: Grid, goal: Goal, start: ODESolution) -> Reaching:
+    """Return to the path near its end, with the earlier multipliers."""
+    former = start.instance.equations
+    if not (start.duals.mu > 0 and former.layout == instance.equations.layout):
+        raise Halt(Status.STALLED)
+    if goal.adaptive and start.intervals <= goal.max_intervals:
+        grid = Grid(start.trajectory.grid.breaks).through(goal.keep)
+    nlp = Transcription(instance, grid, start.scaling, start.damping)
+    mu = start.duals.mu / start.scaling.objective
+    position = carried(nlp, start.trajectory, start.duals, mu)
+    if not position.at.finite:
+        raise Halt(Status.STALLED)
+    there, _ = yield from correct(position, mu, goal.centering, int(X("WC", 4)))
+    if there:
+        return there
+    mu = float(
+        np.clip(
+            X("WM", 1) * (position.violation(mu) + np.abs(position.dual).sum()) ** 2, mu, FIRST_MU
+        )
+    )
+    return (yield from within(25, reach_path(position.centred(mu), mu, goal.centering, "barrier")))
+
+
+def hint_from(instance: Instance, grid: Grid, start: ODESolution) -> Trajectory:
+    """The problem's guess, with the earlier solution's values for the names that they share."""
+    hint, former = guess.plain_guess(instance, grid), resampled(start.trajectory, grid)
+    names = {variable.name: index for index, variable in start.instance.variables.items()}
+    for index, variable in instance.variables.items():
+        for group in ("states", "controls", "parameters"):
+            new, old = getattr(instance, group), getattr(start.instance, group)
+            if (
+                new.start <= index < new.stop
+                and old.start <= names.get(variable.name, -1) < old.stop
+            ):
+                values = getattr(former, group)[..., names[variable.name] - old.start]
+                if np.isfinite(values).all():
+                    getattr(hint, group)[..., index - new.start] = values
+    return guess.complete(instance, hint)
