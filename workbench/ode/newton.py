@@ -170,6 +170,7 @@ class Event:
     mu: float
     phase: Phase
     details: dict = field(default_factory=dict)  # further fields of `Step`
+    is_step: bool = True  # false for a starting point that is reported as iterate 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -39,7 +39,7 @@ def recorded(
     algorithm: Callable[[], Events], problem: ODESnapshot, method: str, settings: Mapping[str, Any]
 ) -> Generator[ODEIterate, None, ODESolution]:
     """Run the algorithm within the limits on steps and time. The caller's pauses do not count."""
-    events, seconds = algorithm(), 0.0
+    events, seconds, count = algorithm(), 0.0, 0
     steps: list[Step] = []
     path: list[ODEIterate] = []
     event = iterate = outcome = None
@@ -53,13 +53,13 @@ def recorded(
             except Halt as halt:
                 outcome = Outcome(halt.status, halt.cause)
             else:
-                if len(steps) >= settings["max_steps"]:
+                if count >= settings["max_steps"]:
                     outcome = Outcome(Status.STEP_LIMIT)
                 elif seconds >= settings["max_seconds"]:
                     outcome = Outcome(Status.TIME_LIMIT)
                 else:
-                    event = following
-                    iterate = _iterate(event, len(steps) + 1, path[-1].mu if path else math.nan)
+                    event, count = following, count + following.is_step
+                    iterate = _iterate(event, count, path[-1].mu if path else math.nan)
         seconds += time.perf_counter() - began
         if outcome is None and iterate is not None:
             steps.append(iterate.step)
@@ -67,7 +67,7 @@ def recorded(
                 _extend(path, iterate)
             yield iterate
     if outcome.answer is not None and outcome.answer is not event:
-        event, iterate = outcome.answer, _iterate(outcome.answer, len(steps))
+        event, iterate = outcome.answer, _iterate(outcome.answer, count)
     if event is None or iterate is None:
         with np.errstate(all="ignore"):
             event = _bare_guess(problem, settings["intervals"])
@@ -81,7 +81,7 @@ def recorded(
         status=outcome.status,
         message=f"{advice} {outcome.cause}".strip(),
         objective=iterate.objective,
-        iterations=len(steps),
+        iterations=count,
         seconds=seconds,
         last=iterate,
         path=tuple(path),
