@@ -65,6 +65,11 @@ class Accuracy:
         return np.maximum(self._error.wobble / _WOBBLE, self._error.violation / _VIOLATION)
 
     @property
+    def switches(self) -> np.ndarray:
+        """The intervals in which, or beside which, a control jumps."""
+        return self._error.jump > 0.05
+
+    @property
     def mesh(self) -> float:
         return float(max(self.summed.sum(), self.peak.max()))
 

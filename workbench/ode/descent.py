@@ -11,6 +11,7 @@ from collections.abc import Generator
 
 import numpy as np
 
+from workbench.ode.damping import cure
 from workbench.ode.iterate import Phase
 from workbench.ode.newton import Event, Halt, NewtonSystem, PathPoint, Position
 from workbench.ode.transcription import Point
@@ -19,7 +20,6 @@ from workbench.status import Status
 _HUGE = 1e12  # in units of the typical size
 _SHORTEST = 1e-6
 _CRAWL = 0.05
-_DAMPINGS = (1.0, 10.0, 100.0)
 
 
 def longest_step(values: np.ndarray, change: np.ndarray, share: float) -> float:
@@ -52,23 +52,6 @@ def check_bounded(position: Position) -> None:
         raise Halt(Status.UNBOUNDED, f"{nlp.name_of(int(x.argmax()))} grows without limit.")
 
 
-def _damped(position: Position) -> NewtonSystem | None:
-    """Raise the damping, if the negative curvature is only the collocation scheme's own."""
-    nlp = position.nlp
-    former = nlp.damping
-
-    def convex(damping: float) -> NewtonSystem | None:
-        system = NewtonSystem.barrier(position.damped(damping))
-        return system if system.factor() else None
-
-    if former < _DAMPINGS[-1] and convex(_DAMPINGS[-1]):
-        for damping in _DAMPINGS:
-            if damping > former and (system := convex(damping)):
-                return system
-    nlp.damping = former
-    return None
-
-
 class Descent:
     """The line search at one μ."""
 
@@ -83,14 +66,15 @@ class Descent:
     ) -> Generator[Event, None, PathPoint | Position]:
         """Returns the point on the path, or the position at which the steps jammed."""
         self._filter = [(3 * max(1.0, position.violation(self.mu)), -math.inf)]
-        crawled = 0
+        crawled = shifted = 0
         while crawled < self._patience:
             system = NewtonSystem.barrier(position)
-            if self.shift > 1e-2 or not system.factor():
-                if phase != "start" and not self.shift and (damped := _damped(position)):
-                    system, position, self._filter = damped, damped.position, self._filter[:1]
-                elif not system.convexify(self.shift, self.mu):
+            if (self.shift > 1e-2 and phase == "start") or not system.factor():
+                if phase != "start" and shifted % 5 == 0 and (cured := cure(system)):
+                    system, position, self._filter = cured, cured.position, self._filter[:1]
+                if system.negative and not system.convexify(self.shift, self.mu):
                     break
+            shifted = shifted + 1 if system.shift else 0
             self.shift = system.shift
             trial, length = self._search(system)
             if trial is None:

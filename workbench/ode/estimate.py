@@ -26,6 +26,7 @@ class MeshError:
     drift: np.ndarray  # the error that it passes on to later states
     wobble: np.ndarray  # the largest error of the states inside it
     violation: np.ndarray  # of constraints on the states inside it
+    jump: np.ndarray  # of the controls, at its ends
 
 
 @lru_cache(maxsize=32)
@@ -44,7 +45,7 @@ def mesh_error(
     raw: Trajectory,
     duals: Multipliers,
     scaling: Scaling,
-    damping: float,
+    damping: np.ndarray,
     panels: int = 1,
 ) -> MeshError:
     equations, grid = instance.equations, raw.grid
@@ -77,6 +78,11 @@ def mesh_error(
     values = values.reshape(grid.intervals, len(nodes), -1)
     c, g = values[..., block.equalities].copy(), values[..., block.inequalities]
     c[..., states] -= scheme.state_basis.slopes(nodes) @ y_nodes / widths[:, None]
+    # What is left at the collocation points is Newton's error, and no finer mesh would remove it.
+    at_nodes = instance.values(raw.points(), instance.evaluation_tau(grid))
+    unsolved = grid.by_interval(at_nodes[:, block.equalities]).copy()
+    unsolved[..., states] -= scheme.derivative @ y_nodes / widths[:, None]
+    c -= basis @ unsolved
     lam_nodes = grid.by_interval(duals.lam)
     lam, eta = basis @ lam_nodes, basis @ grid.by_interval(duals.eta)
 
@@ -93,7 +99,6 @@ def mesh_error(
 
     state_error = np.abs(widths[:, None] * (running @ c[..., states]))
     inner_error = state_error.max(axis=1)
-    at_nodes = instance.values(raw.points(), instance.evaluation_tau(grid))
     cost = values[..., :1] + (lam * c).sum(axis=2, keepdims=True)
     excess = np.maximum(-g, 0.0)
     mass = discrete(np.abs(duals.eta))
@@ -132,9 +137,10 @@ def mesh_error(
         breach.max(axis=1),
         (inner_error / size).max(axis=1),
         (overshoot / rows[block.inequalities])[:, ~steered].max(axis=1, initial=0.0),
+        (_jumps(u) / scaling.sizes[controls]).max(axis=1, initial=0.0),
     )
     # Where a formula is undefined between the points, the error is as large as the thing itself.
-    fallback = scaling.objective, 1.0, 1.0, 1.0
+    fallback = scaling.objective, 1.0, 1.0, 1.0, 1.0
     return MeshError(
         *(np.where(np.isfinite(f), f, big * grid.widths) for f, big in zip(figures, fallback))
     )

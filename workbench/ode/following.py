@@ -11,6 +11,7 @@ import numpy as np
 
 from workbench.ode import scaling
 from workbench.ode.accuracy import Accuracy
+from workbench.ode.damping import damped, redamped
 from workbench.ode.grid import Grid
 from workbench.ode.newton import Event, Halt, PathPoint, Position
 from workbench.ode.remesh import adapted, carried
@@ -81,7 +82,7 @@ class Follower:
             allowed = (
                 accuracy.mesh_goal
                 if at_end
-                else max(accuracy.mesh_goal, X("AL", 1) * accuracy.barrier)
+                else max(accuracy.mesh_goal, X("AL", 0.1) * accuracy.barrier)
             )
             adapt = goal.adaptive and status is Status.SOLVED
             if at_end or (adapt and accuracy.barrier and self._mesh_error > allowed / 3):
@@ -101,7 +102,7 @@ class Follower:
                     aim = accuracy.mesh_goal / 2
                 if grid := self._finer(here.position.nlp.grid, accuracy, aim):
                     self._mesh_error = math.inf
-                    here = yield from self._move(here, grid, at_end)
+                    here = yield from self._move(here, grid, at_end, accuracy.objective_mesh_error * accuracy.size if accuracy.barrier else 0)
                     continue
                 status = Status.MESH_LIMIT
             if at_end:
@@ -122,7 +123,7 @@ class Follower:
         """The next mesh; None if the budget has no room for a useful one."""
         self._remeshings += 1
         while aim < 2 * accuracy.mesh and self._remeshings < 60:
-            finer = adapted(grid, accuracy.summed, accuracy.peak, aim, self._goal.keep)
+            finer = adapted(grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, self._goal.keep)
             if (
                 finer.intervals <= self._goal.max_intervals
                 and not np.isin(finer.breaks, grid.breaks).all()
@@ -133,8 +134,8 @@ class Follower:
 
     def _advance(self, here: PathPoint, accuracy: Accuracy) -> Reaching:
         nlp = here.position.nlp
-        if here.phase == "start":
-            here = replace(here, position=here.position.damped(0.0))
+        position = damped(here.position, 0.0) if here.phase == "start" else redamped(here.position)
+        here = replace(here, position=position)
         trajectory = nlp.trajectory(here.position.point.x)
         if (
             np.abs(
@@ -159,7 +160,7 @@ class Follower:
             yield from self._reach(here.position.centred(here.mu), math.sqrt(mu * here.mu), False)
         )
 
-    def _move(self, here: PathPoint, grid: Grid, at_end: bool) -> Reaching:
+    def _move(self, here: PathPoint, grid: Grid, at_end: bool, error: float = 0.0) -> Reaching:
         """Carry the point to another mesh, scaled by what it now shows, and correct it there."""
         old, point = here.position.nlp, here.position.point
         instance, trajectory = old.instance, old.trajectory(point.x)
@@ -167,10 +168,12 @@ class Follower:
         scale = old.scaling
         if np.abs(np.log10(sizes / scale.sizes)).max() > 1:
             scale = scaling.scaling_for(instance, trajectory, sizes)
-        nlp = Transcription(instance, grid, scale, old.damping)
+        nlp = Transcription(instance, grid, scale)
         mu = here.mu * old.scaling.objective / scale.objective
+        if (back := min(FIRST_MU, error)) > 2 * mu:
+            mu, at_end = back, False
         position = carried(nlp, trajectory, old.multipliers(point, here.mu), mu)
-        return (yield from self._reach(position, mu, at_end))
+        return (yield from self._reach(damped(position, old.damping.max()), mu, at_end))
 
     def _reach(self, position: Position, mu: float, at_end: bool) -> Reaching:
         """Barrier steps to the path at μ. If they jam, start again further back on the path."""

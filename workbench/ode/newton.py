@@ -40,11 +40,6 @@ class Position:
         """The same x and λ with other slacks and multipliers."""
         return Position(self.nlp, Point(self.point.x, self.point.lam, w, eta), self.at)
 
-    def damped(self, damping: float) -> Position:
-        """The same point, after a change of its transcription's damping."""
-        self.nlp.damping = damping
-        return Position(self.nlp, self.point, self.at)
-
     def centred(self, mu: float) -> Position:
         return self.paired(*complementarity.centred(self.point.w, self.point.eta, mu))
 
@@ -118,7 +113,7 @@ class NewtonSystem:
         self._hessian = self.nlp.hessian(position.point, self._stiffness)
         self._jacobian = self.nlp.jacobian(position.at)
         self.shift = 0.0
-        self.convex = False
+        self.negative = -1  # directions of negative curvature; −1 if singular or unfactored
 
     @classmethod
     def smoothed(cls, position: Position, mu: float) -> NewtonSystem:
@@ -132,9 +127,8 @@ class NewtonSystem:
     def factor(self, shift: float = 0.0) -> bool:
         """Whether the Hessian plus `shift` is positive on the null space of the equalities."""
         self.shift = shift
-        wrong = self.nlp.saddle_point.factor(self._hessian, self._jacobian, shift, self._softness)
-        self.convex = wrong == 0
-        return self.convex
+        self.negative = self.nlp.saddle_point.factor(self._hessian, self._jacobian, shift, self._softness)
+        return self.negative == 0
 
     def convexify(self, former: float, mu: float) -> bool:
         """Factor with about the least shift that makes steps descend; `former` is the last one."""

@@ -11,6 +11,7 @@ from workbench.ode.grid import Grid
 from workbench.ode.guess import inside_bounds
 from workbench.ode.instance import Multipliers, Trajectory
 from workbench.ode.newton import Position
+from workbench.ode.playback import played
 from workbench.ode.transcription import Transcription
 
 _MOST_PIECES = 8
@@ -20,7 +21,7 @@ _ROUGH_ORDER = 2.5  # at a switch it is 2, and at a corner 3
 _THRESHOLDS = 2.0 ** -np.arange(0, 24, 0.5)
 
 
-def adapted(grid: Grid, summed: np.ndarray, peak: np.ndarray, aim: float, keep: np.ndarray) -> Grid:
+def adapted(grid: Grid, summed: np.ndarray, peak: np.ndarray, switches: np.ndarray, aim: float, keep: np.ndarray) -> Grid:
     """A mesh on which Σ summed and max peak are expected to be below `aim`.
 
     Intervals far better than needed merge with a neighbour, except across the breaks in `keep`.
@@ -31,12 +32,12 @@ def adapted(grid: Grid, summed: np.ndarray, peak: np.ndarray, aim: float, keep: 
         np.concatenate([density[1:2], density, density[-2:-1]]) if len(widths) > 1 else np.zeros(3)
     )
     rough = density > 30 * np.minimum(padded[:-2], padded[2:])
-    order = np.where(rough, _ROUGH_ORDER, _ORDER)
-    power = 1 / np.where(rough, _ROUGH_ORDER, _ORDER + 1)
+    order = np.where(switches, 2.0, np.where(rough, _ROUGH_ORDER, _ORDER))
+    power = 1 / np.where(order < _ORDER, order, _ORDER + 1)
     wanted = np.ceil((summed / (aim * _THRESHOLDS[:, None])) ** power).clip(1)
     enough = (summed / wanted**order).sum(axis=1) <= aim
     choice = int(enough.argmax()) if enough.any() else -1
-    pieces = np.maximum(wanted[choice], np.ceil((peak / aim) ** np.where(rough, 0.5, 0.25)))
+    pieces = np.maximum(wanted[choice], np.ceil((peak / aim) ** (1 / (order - 1))))
     # A wild estimate says where to look, but not yet how closely: the rest waits for the next one.
     excess = pieces.max() / _MOST_PIECES
     if excess > 2:
@@ -70,7 +71,7 @@ def resampled(trajectory: Trajectory, grid: Grid) -> Trajectory:
 def carried(nlp: Transcription, trajectory: Trajectory, duals: Multipliers, mu: float) -> Position:
     """An iterate from any mesh and scaling as a position of `nlp`, with w·η = μ."""
     old, grid, instance = trajectory.grid, nlp.grid, nlp.instance
-    moved = resampled(trajectory, grid)
+    moved = resampled(played(instance, trajectory), grid)
     # Multipliers of state constraints may be nearly Dirac measures: keep their mass.
     mass = np.vstack([0 * duals.eta[:1], np.cumsum(old.weights[:, None] * duals.eta, axis=0)])
     old_cells, cells = (np.concatenate([[0.0], np.cumsum(g.weights)]) for g in (old, grid))
@@ -82,4 +83,9 @@ def carried(nlp: Transcription, trajectory: Trajectory, duals: Multipliers, mu: 
     if not position.at.finite:
         moved = inside_bounds(instance, moved, mu * nlp.scaling.sizes)
         position = Position(nlp, nlp.scaled_point(moved, duals))
-    return position.paired(*complementarity.centred(position.g(mu), position.point.eta, mu))
+    g, eta = position.g(mu), position.point.eta
+    w, central_eta = complementarity.centred(g, eta, mu)
+    w, eta = np.maximum(w, np.abs(g)), np.maximum(central_eta, eta)
+    # Pairs much tighter than the iterate is accurate would block the first steps.
+    lift = np.maximum(nlp.g_weights @ np.abs(g * eta - mu) / (w * eta), 1.0)
+    return position.paired(np.where(w < eta, w * lift, w), np.where(w < eta, eta, eta * lift))

@@ -9,6 +9,7 @@ import param
 
 from workbench.model.ode_spec import ODESnapshot
 from workbench.ode.accuracy import Accuracy
+from workbench.ode.damping import damped
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance
 from workbench.ode.newton import Event, NewtonSystem, PathPoint, Position, norm
@@ -43,7 +44,7 @@ class ShortStep(ODESolver):
         check_ends(instance)
         here = yield from enter_path(instance, grid, start and hint_from(instance, grid, start))
         yield Event(here.position, here.mu, "start", here.details)
-        here = yield from reach_path(here.position.damped(0.0), here.mu, _EXACT, "barrier")
+        here = yield from reach_path(damped(here.position, 0.0), here.mu, _EXACT, "barrier")
         sigma = settings["sigma"]
         while True:
             yield here

@@ -39,7 +39,7 @@ class ODESolution(Solution):
     duals: Multipliers
     scaling: Scaling
     lifted: bool
-    damping: float
+    damping: np.ndarray
 
     @property
     def intervals(self) -> int:

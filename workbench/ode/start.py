@@ -110,15 +110,19 @@ def first_position(instance: Instance, plain: Trajectory, noise: float) -> Posit
             continue
         rows = scaling.scaling_for(instance, trajectory, sizes)
         nlp = Transcription(instance, plain.grid, rows, FIRST_DAMPING)
-        x = nlp.scaled(trajectory)
-        at = nlp.evaluate(x)
-        if at.finite:
-            g = at.g + FIRST_MU * nlp.relaxed
-            w = np.where(nlp.strict, g, np.maximum(g, 0.1))
-            return Position(nlp, Point(x, np.zeros(len(at.c)), w, FIRST_MU / w), at)
+        if (position := _interior(nlp, trajectory)).at.finite:
+            return position
     raise Halt(
         Status.UNDEFINED, f"At and around the guess: {guess.undefined_row(instance, plain)}."
     )
+
+
+def _interior(nlp: Transcription, trajectory: Trajectory) -> Position:
+    x = nlp.scaled(trajectory)
+    at = nlp.evaluate(x)
+    g = at.g + FIRST_MU * nlp.relaxed
+    w = np.where(nlp.strict, g, np.maximum(g, 0.1))
+    return Position(nlp, Point(x, np.zeros(len(at.c)), w, FIRST_MU / w), at)
 
 
 def reach_path(
@@ -132,10 +136,11 @@ def reach_path(
             return reached
         if phase != "start":
             break
-        violation, point = reached.violation(mu), reached.point
-        position = Position(
-            reached.nlp, Point(point.x, 0 * point.lam, point.w, mu / point.w), reached.at
-        )
+        nlp, violation = reached.nlp, reached.violation(mu)
+        inside = guess.inside_bounds(nlp.instance, nlp.trajectory(reached.point.x), 1e-6 * nlp.scaling.sizes)
+        position = _interior(nlp, inside)
+        if not position.at.finite:
+            break
         softness = min(softness, max(violation, 1e-7)) / 10
         position = yield from Penalty(mu, softness).run(
             position, np.clip(violation / 10, 1e-9, 1e-2), hasty

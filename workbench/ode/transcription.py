@@ -73,7 +73,7 @@ class Transcription:
     """Evaluates the discrete problem. It owns buffers, so each run needs its own."""
 
     def __init__(
-        self, instance: Instance, grid: Grid, scaling: Scaling, damping: float = 0.0
+        self, instance: Instance, grid: Grid, scaling: Scaling, damping: np.ndarray | float = 0.0
     ) -> None:
         self.instance, self.grid, self.scaling = instance, grid, scaling
         equations, count = instance.equations, len(grid.tau)
@@ -97,7 +97,7 @@ class Transcription:
         self._lay_out_rows()
         self._lay_out_hessian()
         self._lay_out_differences()
-        self.damping = damping
+        self.damping = np.atleast_2d(damping)  # by interval and state; see damping.py
 
     def _lay_out_rows(self) -> None:
         """Stack costs, equalities and inequalities, so that the functions write them in place."""
@@ -154,7 +154,7 @@ class Transcription:
         )
         left, right = np.triu_indices(nodes.shape[2])
         ripple = self.grid.scheme.ripple
-        self._ripple_curvature = np.tile(ripple[left] * ripple[right], nodes[..., 0].size)
+        self._ripple_curvature = np.broadcast_to(ripple[left] * ripple[right], nodes[..., left].shape)
         self.hessian_entries = (
             np.append(first, nodes[..., left]),
             np.append(second, nodes[..., right]),
@@ -251,14 +251,14 @@ class Transcription:
         weighted = self._weighted(lam, eta, cost)
         self._transposed.data = at.slopes
         gradient = self._transposed @ weighted + self._differences_transposed @ weighted[self._c]
-        if self.damping:
+        if self.damping.any():
             pulls = np.outer(self.damping * cost * at.ripples, self.grid.scheme.ripple)
             gradient += np.bincount(self._state_nodes.ravel(), pulls.ravel(), len(gradient))
         return gradient
 
     def cost(self, at: Evaluation) -> float:
         """What is minimised: J and the damping."""
-        return at.objective + self.damping / 2 * float(np.vdot(at.ripples, at.ripples))
+        return at.objective + float(np.vdot(self.damping * at.ripples, at.ripples)) / 2
 
     def _weighted(self, lam: np.ndarray, eta: np.ndarray, cost: float) -> np.ndarray:
         return self._weights * np.concatenate([np.full(self._costs.stop, cost), lam, -eta])
@@ -297,7 +297,7 @@ class Transcription:
             part.stiffness[:] = spring
             function.run()
         return np.append(
-            self._curvature * self._curvature_scale, self.damping * self._ripple_curvature
+            self._curvature * self._curvature_scale, self.damping[..., None] * self._ripple_curvature
         )
 
     def split(self, rows: np.ndarray, group: int = 2) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from workbench.ode import guess
 from workbench.ode.control import correct
+from workbench.ode.damping import damped
 from workbench.ode.following import Goal
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Trajectory
@@ -29,9 +30,9 @@ def resume(instance: Instance, grid: Grid, goal: Goal, start: ODESolution) -> Re
         raise Halt(Status.STALLED)
     if goal.adaptive and start.intervals <= goal.max_intervals:
         grid = Grid(start.trajectory.grid.breaks).through(goal.keep)
-    nlp = Transcription(instance, grid, start.scaling, start.damping)
+    nlp = Transcription(instance, grid, start.scaling)
     mu = start.duals.mu / start.scaling.objective
-    position = carried(nlp, start.trajectory, start.duals, mu)
+    position = damped(carried(nlp, start.trajectory, start.duals, mu), start.damping.max())
     if not position.at.finite:
         raise Halt(Status.STALLED)
     there, _ = yield from correct(position, mu, goal.centering, int(X("WC", 4)))
