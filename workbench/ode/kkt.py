@@ -55,24 +55,21 @@ class SaddlePoint:
         )
         columns = np.concatenate([hessian[1], jacobian[1], sheared_columns, everything, twins[0]])
 
-        node = np.arange(size)
-        node[twins[1]] = twins[0]
-        self._upper = _twinned_pattern(node, rows, columns)
-        self._lower = self._upper.T
+        pattern = _TwinnedPattern(twins, size, rows, columns)
+        self._upper, self._lower = pattern.upper, pattern.upper.T
         self._solver = qdldl.Solver(self._upper, upper=True)
         turn = np.empty(size, dtype=np.intp)
         turn[self._solver.factors()[2]] = everything
-        swap = turn[twins[0]] > turn[twins[1]]
-        self._slot = slot = everything.copy()
-        slot[twins[0][swap]], slot[twins[1][swap]] = twins[1][swap], twins[0][swap]
-
-        upper = self._upper
-        keys = np.repeat(everything, np.diff(upper.indptr)) * size + upper.indices
-        rows, columns = slot[rows], slot[columns]
-        wanted = np.maximum(rows, columns) * size + np.minimum(rows, columns)
-        self._places = np.searchsorted(keys, wanted)
-        self._diagonal_places = upper.indptr[1:] - 1
-        self._norm_weights = 1 / self._weights[slot]
+        self._slots = slots = pattern.slots
+        swap = turn[slots[twins[0]]] > turn[slots[twins[1]]]
+        slots[twins[0]] += swap
+        slots[twins[1]] -= swap
+        self._places = pattern.places(slots[rows], slots[columns])
+        self._diagonal_places = self._upper.indptr[1:] - 1
+        self._owners = np.empty(size, dtype=np.intp)
+        self._owners[slots] = everything
+        self._slot_floor = floor[self._owners]
+        self._norm_weights = 1 / self._weights[self._owners]
         self._overlap = np.zeros(size)
         self._trusted = False
 
@@ -93,7 +90,7 @@ class SaddlePoint:
         entries = np.concatenate([hessian, jacobian, sheared, diagonal, coupling])
         data = np.bincount(self._places, entries, self._upper.nnz)
         self._upper.data = self._lower.data = data
-        self._overlap = data[self._diagonal_places] + self._floor[self._slot]
+        self._overlap = data[self._diagonal_places] + self._slot_floor
         self._trusted = False
         self._solver.update(self._upper, upper=True)
         pivots = self._solver.factors()[1]
@@ -105,11 +102,11 @@ class SaddlePoint:
         """Solve with the last factorization."""
         right = np.concatenate([primal, dual])
         right[self._partners] += self._shear * dual[self._paired_rows]
-        right = right[self._slot]
+        right = right[self._owners]
         answer = self._solver.solve(right)
         if not self._trusted:
             answer = self._refine(answer, right)
-        answer = answer[self._slot]
+        answer = answer[self._slots]
         primal, dual = answer[: self.primal], answer[self.primal :]
         dual[self._paired_rows] += self._shear * primal[self._partners]
         return primal, dual
@@ -130,14 +127,47 @@ class SaddlePoint:
         return answer
 
 
-def _twinned_pattern(node: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sp.csc_matrix:
-    """An upper triangle in which unknowns of one node share their pattern; the identity on it."""
-    size = len(node)
-    ones = np.ones(len(rows), dtype=bool)
-    graph = sp.csr_matrix((ones, (node[rows], node[columns])), shape=(size, size))
-    full = (graph + graph.T)[node][:, node].tocsc()
-    column = np.repeat(np.arange(size, dtype=full.indices.dtype), np.diff(full.indptr))
-    keep = full.indices <= column
-    column, row = column[keep], full.indices[keep]
-    starts = np.concatenate([[0], np.cumsum(np.bincount(column, minlength=size))])
-    return sp.csc_matrix(((row == column).astype(float), row, starts), shape=(size, size))
+class _TwinnedPattern:
+    """An upper triangle in which twins are neighbours and share their pattern.
+
+    It is laid out in blocks between nodes, where a node is a pair of twins or a single unknown.
+    """
+
+    def __init__(self, twins: Entries, size: int, rows: np.ndarray, columns: np.ndarray) -> None:
+        widths = np.ones(size, dtype=np.intp)
+        widths[twins[0]], widths[twins[1]] = 2, 0
+        first = np.cumsum(widths) - widths  # each node's first slot, which also names the node
+        first[twins[1]] = first[twins[0]]
+        self.slots = first.copy()
+        self.slots[twins[1]] += 1
+        width = np.zeros(size, dtype=np.intp)
+        width[first] = 1
+        width[first[twins[0]]] = 2
+
+        a, b = first[rows], first[columns]
+        keys, self._block = np.unique(np.maximum(a, b) * size + np.minimum(a, b), return_inverse=True)
+        block_column, block_row = np.divmod(keys, size)
+        heights = width[block_row]
+        totals = np.bincount(block_column, heights, size).astype(np.intp)
+        twinned = np.flatnonzero(width == 2)
+        lengths = totals.copy()
+        lengths[twinned + 1] = totals[twinned]
+        lengths[twinned] -= 1
+        self._starts = np.concatenate([[0], np.cumsum(lengths)])
+        above = np.cumsum(heights) - heights - (np.cumsum(totals) - totals)[block_column]
+        self._offsets = above - block_row
+
+        indices = np.empty(self._starts[-1], dtype=np.int32)
+        for right in (0, 1):
+            for down in (0, 1):
+                row, column = block_row + down, block_column + right
+                held = (down < heights) & (right < width[block_column]) & (row <= column)
+                indices[(self._starts[column] + above + down)[held]] = row[held]
+        identity = np.zeros(len(indices))
+        identity[self._starts[1:] - 1] = 1.0
+        self.upper = sp.csc_matrix((identity, indices, self._starts.astype(np.int32)), (size, size))
+
+    def places(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Where the entries go in the matrix's data, given the slots that they ended up in."""
+        column, row = np.maximum(rows, columns), np.minimum(rows, columns)
+        return self._starts[column] + self._offsets[self._block] + row

@@ -4,29 +4,26 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
+
+from workbench.ode.tape import Tape, program_of
 
 # CasADi builds graphs in shared tables, and not every build guards them. Evaluation needs no lock.
 SYMBOLIC_LOCK = threading.RLock()
 
 
-class Bound:
-    """A function of `count` points, tied to arrays. Its last input is common to all points."""
+_MANY = 200  # points, from which NumPy is quicker than CasADi's interpreter
 
+
+class _Interpreted:
     def __init__(
-        self,
-        function: ca.Function,
-        count: int,
-        inputs: Sequence[np.ndarray],
-        outputs: Sequence[np.ndarray],
+        self, function: ca.Function, count: int, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]
     ) -> None:
-        common = [False] * (len(inputs) - 1) + [True]
-        with SYMBOLIC_LOCK:
-            mapped = function.map(count, common, [False] * len(outputs))
-            self._buffer, self._run = mapped.buffer()
+        self._buffer, self._run = (function if count == 1 else function.map(count)).buffer()
+        inputs = [*inputs[:-1], np.tile(inputs[-1], count)]
         self._arrays = inputs, outputs  # the buffer holds bare pointers to these
         for index, array in enumerate(inputs):
             self._buffer.set_arg(index, array.reshape(-1).data)
@@ -37,15 +34,33 @@ class Bound:
         self._run()
 
 
+def bound(
+    function: ca.Function, count: int, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]
+) -> Tape | _Interpreted:
+    """A function of `count` points, tied to arrays that `run` reads and writes.
+
+    The last input is common to all points, and is read only now.
+    """
+    with SYMBOLIC_LOCK:
+        if count >= _MANY and (program := program_of(function)):
+            return Tape(program, count, inputs, outputs)
+        return _Interpreted(function, count, inputs, outputs)
+
+
 def tabulate(
     function: ca.Function, z: np.ndarray, tau: np.ndarray, constants: np.ndarray
 ) -> list[np.ndarray]:
     """The outputs of function(z, τ, constants), with one row for each row of z."""
     inputs = [np.ascontiguousarray(array, dtype=float) for array in (z, tau, constants)]
-    outputs = [np.empty((len(z), function.nnz_out(index))) for index in range(function.n_out())]
+    outputs = [np.empty((len(z), size)) for size in _output_sizes(function)]
     if len(z):
-        Bound(function, len(z), inputs, outputs).run()
+        bound(function, len(z), inputs, outputs).run()
     return outputs
+
+
+@lru_cache(maxsize=256)
+def _output_sizes(function: ca.Function) -> list[int]:
+    return [function.nnz_out(index) for index in range(function.n_out())]
 
 
 class Block:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from workbench.ode.instance import Instance, Trajectory
-from workbench.ode.pointwise import Bound
+from workbench.ode.pointwise import bound
 from workbench.ode.scaling import scaling_for
 
 _PLACES = np.linspace(0.0, 1.0, 9)
@@ -96,7 +96,7 @@ def _integrate(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) ->
     grid, block = trajectory.grid, instance.equations.point.block
     z, clock = trajectory.points()[:1].copy(), np.zeros(1)
     values = np.empty(sum(block.counts))
-    function = Bound(block.values, 1, [z, clock, instance.constants], [values])
+    function = bound(block.values, 1, [z, clock, instance.constants], [values])
     lower, upper = instance.lower[instance.controls], instance.upper[instance.controls]
     slopes = block.linearize(trajectory.points(), grid.tau, instance.constants)[1]
     decay = np.abs(slopes[:, (block.rows == block.columns + 1) & (block.rows <= len(sizes) - 1)])

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.ode.guess import inside_bounds, shaken
 from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.pointwise import Block
 
-_PROBES = 10.0 ** np.arange(-14.0, 14.1, 0.5)
+_PROBES = 10.0 ** np.arange(-14.0, 14.1, 1.0)
 _PLACES = np.array([0.1, 0.5, 0.9])
 
 
@@ -29,9 +28,10 @@ class Scaling:
         return float(self.point_rows[0])
 
 
-def end_sizes(instance: Instance, sizes: np.ndarray) -> np.ndarray:
-    states = sizes[instance.states]
-    return np.concatenate([states, states, sizes[instance.parameters]])
+def at_ends(instance: Instance, values: np.ndarray) -> np.ndarray:
+    """Values for z, arranged for the ends block."""
+    states = values[..., instance.states]
+    return np.concatenate([states, states, values[..., instance.parameters]], axis=-1)
 
 
 def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
@@ -154,12 +154,15 @@ def observed_sizes(instance: Instance, trajectory: Trajectory, former: np.ndarra
 def scaling_for(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -> Scaling:
     """Scale each row by how much it changes when the unknowns move by their sizes."""
     equations = instance.equations
-    near = [inside_bounds(instance, trajectory, 1e-3 * sizes)]
-    near += [shaken(instance, trajectory, sizes, strength) for strength in (0.3, -0.3)]
-    z, tau = (np.concatenate(arrays) for arrays in zip(*map(_samples, near)))
+    (z, tau), ends = _samples(trajectory), trajectory.ends()
+    # At the guess itself a derivative often vanishes, so look to either side as well.
+    steps = np.array([0.0, 0.25, -0.25])[:, None, None] * np.cos(2.4 * np.arange(len(sizes)) + 0.5) * sizes
+    margin = np.minimum(1e-3 * sizes, (instance.upper - instance.lower) / 4)
+    lower, upper = instance.lower + margin, instance.upper - margin
+    z, tau = np.clip(z + steps, lower, upper).reshape(-1, len(sizes)), np.tile(tau, 3)
+    ends = np.clip(ends + at_ends(instance, steps[:, 0]), at_ends(instance, lower), at_ends(instance, upper))
     point = _spread(instance, equations.point.block, z, tau, sizes)
-    ends = np.vstack([each.ends() for each in near])
-    end = _spread(instance, equations.ends.block, ends, np.zeros(3), end_sizes(instance, sizes))
+    end = _spread(instance, equations.ends.block, ends, np.zeros(3), at_ends(instance, sizes))
     point[0] = end[0] = point[0] + end[0]
     point[1 : 1 + equations.states] = sizes[instance.states]
     return Scaling(sizes, np.where(point > 0, point, 1.0), np.where(end > 0, end, 1.0))

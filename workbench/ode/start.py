@@ -18,13 +18,14 @@ from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.iterate import Phase
 from workbench.ode.newton import Event, Halt, PathPoint, Position
 from workbench.ode.penalty import Penalty
-from workbench.ode.remesh import resampled
+from workbench.ode.remesh import carried, resampled
 from workbench.ode.transcription import Point, Transcription
 from workbench.status import Status
 
 FIRST_MU = 0.1  # in scaled units: the barrier weighs a tenth of the objective
 FIRST_DAMPING = 1.0
 _RESTORATIONS = 4
+_SEARCH_INTERVALS = 30
 Reaching = Generator[Event, None, PathPoint]
 
 
@@ -57,6 +58,14 @@ def begin(
     instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None = None
 ) -> Reaching:
     """One attempt to reach the path at `FIRST_MU`, from the hint or else from the problem's guess."""
+    if attempt.softness and attempt.hasty and grid.intervals > 2 * _SEARCH_INTERVALS:
+        # The search may be long, and what it finds does not depend on the mesh.
+        found = yield from begin(instance, Grid.uniform(_SEARCH_INTERVALS), attempt, hint)
+        yield Event(found.position, FIRST_MU, "start", found.details)
+        coarse, point = found.position.nlp, found.position.point
+        nlp = Transcription(instance, grid, coarse.scaling, FIRST_DAMPING)
+        position = carried(nlp, coarse.trajectory(point.x), coarse.multipliers(point, FIRST_MU), FIRST_MU)
+        return (yield from within(attempt.steps, reach_path(position, FIRST_MU, 0.5, "start")))
     if attempt.finer > 1:
         grid = replace(
             grid, breaks=np.append(grid.spread(np.arange(attempt.finer) / attempt.finer), 1.0)
@@ -155,12 +164,15 @@ def check_ends(instance: Instance) -> None:
         z = np.full(block.size, np.nan)
         z[instance.states] = instance.given(key)
         known = ~np.isnan(z)
+        decided = ~(block.depends & ~known).any(axis=1)
+        if not decided[block.inequalities].any():
+            continue
         values, slopes = block.linearize(
             np.where(known, z, 1.0)[None], np.full(1, tau), instance.constants
         )
         size = np.bincount(
             block.rows, np.abs(slopes[0] * np.nan_to_num(z)[block.columns]), values.size
         )
-        broken = (values[0] < -1e-12 * size) & ~(block.depends & ~known).any(axis=1)
+        broken = (values[0] < -1e-12 * size) & decided
         for label in np.compress(broken[block.inequalities], equations.point.inequalities):
             raise Halt(Status.INFEASIBLE, f"The {key} values break {label}.")

@@ -18,7 +18,7 @@ import scipy.sparse as sp
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Multipliers, Trajectory
 from workbench.ode.kkt import SaddlePoint
-from workbench.ode.pointwise import Block, Bound, tabulate
+from workbench.ode.pointwise import Block, bound, tabulate
 from workbench.ode.scaling import Scaling
 
 # Small enough not to disturb the Hessian's own pivots, large enough to be a sound pivot itself.
@@ -54,7 +54,7 @@ class Evaluation:
     c: np.ndarray
     g: np.ndarray
     slopes: np.ndarray
-    ripples: np.ndarray
+    x: np.ndarray
     finite: bool
 
 
@@ -124,7 +124,7 @@ class Transcription:
         self._slope_scale = self.sizes[self._columns] / self._row_sizes[self._rows]
         self._values, self._slopes = np.empty(offset), np.empty(len(self._rows))
         self._linearizations = [
-            Bound(
+            bound(
                 part.block.linearization,
                 part.count,
                 [part.z, part.tau, self.instance.constants],
@@ -152,7 +152,7 @@ class Transcription:
         nodes = self._state_nodes = self.grid.states_by_interval(self.state_index).transpose(
             0, 2, 1
         )
-        left, right = np.triu_indices(nodes.shape[2])
+        left, right = np.nonzero(np.tri(nodes.shape[2]))
         ripple = self.grid.scheme.ripple
         self._ripple_curvature = np.broadcast_to(ripple[left] * ripple[right], nodes[..., left].shape)
         self.hessian_entries = (
@@ -163,7 +163,7 @@ class Transcription:
         self._curvature_scale = self.sizes[first] * self.sizes[second]
         cut = self._parts[0].count * len(self._parts[0].block.hessian_entries[0])
         self._hessians = [
-            Bound(
+            bound(
                 part.block.hessian,
                 part.count,
                 [part.z, part.tau, part.multipliers, part.stiffness, self.instance.constants],
@@ -241,8 +241,7 @@ class Transcription:
         objective = float(self._weights[self._costs] @ values[self._costs])
         c = values[self._c] + self._differences @ x
         finite = math.isfinite(values.sum() + slopes.sum())
-        ripples = x[self._state_nodes] @ self.grid.scheme.ripple
-        return Evaluation(objective, c, values[self._g], slopes, ripples, finite)
+        return Evaluation(objective, c, values[self._g], slopes, x, finite)
 
     def gradient(
         self, at: Evaluation, lam: np.ndarray, eta: np.ndarray, cost: float = 1.0
@@ -252,13 +251,18 @@ class Transcription:
         self._transposed.data = at.slopes
         gradient = self._transposed @ weighted + self._differences_transposed @ weighted[self._c]
         if self.damping.any():
-            pulls = np.outer(self.damping * cost * at.ripples, self.grid.scheme.ripple)
+            pulls = np.outer(self.damping * cost * self._ripples(at), self.grid.scheme.ripple)
             gradient += np.bincount(self._state_nodes.ravel(), pulls.ravel(), len(gradient))
         return gradient
 
     def cost(self, at: Evaluation) -> float:
         """What is minimised: J and the damping."""
-        return at.objective + float(np.vdot(self.damping * at.ripples, at.ripples)) / 2
+        if not self.damping.any():
+            return at.objective
+        return at.objective + float((self.damping * self._ripples(at) ** 2).sum()) / 2
+
+    def _ripples(self, at: Evaluation) -> np.ndarray:
+        return at.x[self._state_nodes] @ self.grid.scheme.ripple
 
     def _weighted(self, lam: np.ndarray, eta: np.ndarray, cost: float) -> np.ndarray:
         return self._weights * np.concatenate([np.full(self._costs.stop, cost), lam, -eta])
