@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import param
 
+from workbench import display
 from workbench.status import Status
 
 IterateT = TypeVar("IterateT")
@@ -41,6 +43,56 @@ class Solution:
             "iterations": self.iterations,
             "seconds": self.seconds,
         }
+
+    # The modules behind these methods build on this one, so each is imported when it is called.
+
+    def plot(self) -> Any:
+        """The solution as a HoloViews object."""
+        from workbench.plots import plot_solution
+
+        return plot_solution(self)
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the whole run to a .npz file, or export it as .csv, .html, .json, .vtk or .vtu."""
+        from workbench.storage.exports import save
+
+        save(self, path)
+
+    def to_bytes(self) -> bytes:
+        """The content of a .npz file, for `load_solution`."""
+        from workbench.storage.archive import packed
+
+        return packed(self)
+
+    def to_frame(self, t: Any = None) -> Any:
+        """A pandas DataFrame, with a row for each time (`t`, if given) or mesh vertex."""
+        from workbench.storage.exports import frame
+
+        return frame(self, t)
+
+    def to_csv(self) -> str:
+        """The table of `to_frame` as CSV."""
+        from workbench.storage.exports import csv_text
+
+        return csv_text(self.to_frame())
+
+    def to_html(self) -> str:
+        """A report with the problem, the figures and the plots, as a page that works offline."""
+        from workbench.storage.report import solution_page
+
+        return solution_page(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} {self.status}: objective={self.objective:.10g}, "
+            f"{self.iterations} steps of {self.method}>"
+        )
+
+    def __str__(self) -> str:
+        return display.as_text(self.problem.title, display.figures(self))
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self.problem.title, display.figures(self))
 
 
 class Run(Iterator[IterateT], Generic[IterateT, SolutionT]):

@@ -13,12 +13,11 @@ _GREEK = re.compile(
     "upsilon|phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega"
 )
 _LETTER = re.compile("[A-Za-zα-ωΓΔΘΛΞΠΣΥΦΨΩϑϕϵ]")
-_ESCAPES = str.maketrans(
-    {sign: "\\" + sign for sign in "{}#%&_"}
-    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
-    # By name, so that neither a page's delimiters nor its HTML parser can meet these.
-    | {"$": r"\textdollar{}", "<": r"\textless{}", ">": r"\textgreater{}"}
-)
+# Set outside \text, where KaTeX and MathJax agree. Neither $ nor < reaches a page as such.
+_SPECIAL = {sign: "\\" + sign for sign in "{}#%&_"}
+_SPECIAL |= {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": r"\lt ", ">": r"\gt "}
+_SPECIAL |= {"$": r"\text{\textdollar}"}
+_PIECE = re.compile(f"[^{re.escape(''.join(_SPECIAL))}]+|.")
 SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "<": r"\lt", ">": r"\gt"}
 SIGNS |= {"+": "+", "-": "-", "and": r"\text{ and }", "or": r"\text{ or }"}
 _FUNCTIONS = {name: "\\" + name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp")}
@@ -31,7 +30,7 @@ def latex_text(text: str) -> str:
     printable = "".join(sign if sign.isprintable() else " " for sign in text)
     # KaTeX refuses combining accents that it does not know.
     plain = re.sub("[\u0300-\u036f]", "", printable)
-    return rf"\text{{{plain.translate(_ESCAPES)}}}"
+    return _PIECE.sub(lambda piece: _SPECIAL.get(piece[0]) or rf"\text{{{piece[0]}}}", plain)
 
 
 def latex_name(name: str) -> str:

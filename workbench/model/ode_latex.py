@@ -86,8 +86,8 @@ def _bounds(variable: Variable) -> str:
     name = latex_name(variable.name)
     if variable.min and not variable.max:
         return f"{name} {SIGNS['>=']} {latex(variable.min)}"
-    parts = [variable.min and latex(variable.min), name, variable.max and latex(variable.max)]
-    return f" {SIGNS['<=']} ".join(filter(None, parts))
+    low, high = (latex(bound) if bound else "" for bound in (variable.min, variable.max))
+    return f" {SIGNS['<=']} ".join(filter(None, [low, name, high]))
 
 
 def _rows(items: list[str], width: int = _PER_ROW) -> list[str]:

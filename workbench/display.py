@@ -1,0 +1,63 @@
+"""A solution's headline figures as text, HTML and JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+
+_FORMATS = {"objective": ".10g", "seconds": ".3f", "error_estimate": ".1e"}
+
+
+def figures(solution: Any) -> dict[str, str]:
+    """What a reader wants to know first, formatted. Figures that were not measured are left out."""
+    report = solution.report()
+    rows = {"status": report.pop("status"), "method": solution.method}
+    if report["message"] != "Solved.":
+        rows["message"] = report["message"]
+    for key, value in report.items():
+        if isinstance(value, int | float) and key != "success" and not math.isnan(value):
+            rows[key.replace("_", " ")] = format(value, _FORMATS.get(key, ".7g"))
+    if solution.problem.kind == "ode":
+        rows |= {f"{name} =": f"{value:.10g}" for name, value in solution.last.parameters.items()}
+    return rows
+
+
+def printable(text: str) -> str:
+    """Text without the control characters that a terminal would obey."""
+    return "".join(sign if sign.isprintable() or sign == "\n" else " " for sign in text)
+
+
+def as_text(title: str, rows: Mapping[str, str]) -> str:
+    width = max(map(len, rows))
+    lines = [title, *(f"  {key:<{width}}  {value}" for key, value in rows.items())]
+    return printable("\n".join(filter(None, lines)))
+
+
+def as_html(title: str, rows: Mapping[str, str]) -> str:
+    left = 'style="text-align: left"'
+    cells = "".join(
+        f"<tr><th {left}>{escape(key)}</th><td {left}>{escape(value)}</td></tr>"
+        for key, value in rows.items()
+    )
+    caption = f"<caption {left}>{escape(title)}</caption>" if title else ""
+    return f"<table>{caption}{cells}</table>"
+
+
+def as_json(value: Any) -> str:
+    """Strict JSON: null stands for NaN and infinity."""
+    return json.dumps(_strict(value), allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Saved runs, exports and reports."""

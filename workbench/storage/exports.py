@@ -1,0 +1,116 @@
+"""Solutions as tables and in the formats of other programs."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from workbench.display import as_json
+from workbench.errors import ProblemError, shown
+from workbench.model.sources import write_atomically
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COMMON = (".npz", ".csv", ".html", ".json")
+SUFFIXES = {"ode": _COMMON, "elliptic": (*_COMMON, ".vtk", ".vtu")}
+
+
+def suffix_of(path: str | os.PathLike, suffixes: Collection[str]) -> str:
+    """The format that a file's name asks for."""
+    if (suffix := Path(path).suffix.lower()) not in suffixes:
+        raise ProblemError(
+            f"The name {shown(Path(path).name)} must end in one of {', '.join(suffixes)}."
+        )
+    return suffix
+
+
+def save(solution: Any, path: str | os.PathLike) -> None:
+    suffix = suffix_of(path, SUFFIXES[solution.problem.kind])
+    writers: dict[str, Callable[[], bytes]] = {
+        ".npz": solution.to_bytes,
+        ".csv": lambda: csv_bytes(solution.to_csv()),
+        ".html": lambda: solution.to_html().encode(),
+        ".json": lambda: as_json(solution.report()).encode(),
+    }
+    write_atomically(path, writers[suffix]() if suffix in writers else _vtk(solution, suffix))
+
+
+def frame(solution: Any, t: Any = None) -> pd.DataFrame:
+    import pandas as pd
+
+    if solution.problem.kind == "ode":
+        return pd.DataFrame(_time_columns(solution, t))
+    if t is not None:
+        raise ProblemError("An elliptic solution has no times.")
+    points, _, fields = solution.nodal()
+    columns = dict(zip("xyz", points.T))
+    for name, values in fields.items():
+        components = np.reshape(values, (len(points), -1)).T
+        for index, component in enumerate(components):
+            columns[f"{name}_{index + 1}" if len(components) > 1 else name] = component
+    return pd.DataFrame(columns)
+
+
+def _time_columns(solution: Any, t: Any) -> dict[str, Any]:
+    """Slacks and multipliers exist only at the collocation times, and are NaN elsewhere."""
+    last, structure = solution.last, solution.problem.structure
+    ends = [
+        end for end in last.mesh[[0, -1]] if np.abs(last.t - end).min() > 1e-12 * np.ptp(last.mesh)
+    ]
+    times = np.sort(np.r_[last.t, ends]) if t is None else np.asarray(t, dtype=float).ravel()
+    names = [variable.name for variable in (*structure.states, *structure.controls)]
+    names += [name for name, _ in structure.definitions]
+    columns = {"t": times} | {name: solution[name](times) for name in names}
+    columns |= {name: np.full(len(times), value) for name, value in last.parameters.items()}
+    columns |= {f"costate({v.name})": solution.costate(v.name)(times) for v in structure.states}
+    if t is None:
+        rows = np.searchsorted(times, last.t).clip(max=len(times) - 1)
+        for label in last.w:
+            for key, series in (("w", last.w), ("eta", last.eta)):
+                columns[f"{key}({label})"] = column = np.full(len(times), np.nan)
+                column[rows] = series[label]
+    return columns
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which no text can be taken for a spreadsheet formula."""
+    inert = table.rename(columns=_inert)
+    for name in inert.select_dtypes(exclude=["number", "bool"]):
+        inert[name] = inert[name].map(_inert)
+    return inert.to_csv(index=False, lineterminator="\n")
+
+
+def _inert(cell: Any) -> Any:
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell
+
+
+def csv_bytes(text: str) -> bytes:
+    """Excel needs a byte-order mark to read anything but ASCII as UTF-8."""
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _vtk(solution: Any, suffix: str) -> bytes:
+    import meshio
+
+    def spatial(array: np.ndarray) -> np.ndarray:
+        """VTK's points and vectors have three components."""
+        array = np.asarray(array, dtype=float)
+        return np.pad(array, [(0, 0), (0, 1)]) if array.shape[1:] == (2,) else array
+
+    points, cells, fields = solution.nodal()
+    mesh = meshio.Mesh(
+        spatial(points),
+        [("triangle" if cells.shape[1] == 3 else "tetra", cells)],
+        point_data={name: spatial(values) for name, values in fields.items()},
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"solution{suffix}")
+        mesh.write(path)
+        return path.read_bytes()
