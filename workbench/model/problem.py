@@ -122,9 +122,9 @@ class Problem(param.Parameterized, Generic[SnapshotT]):
 
     def set_constants(self, /, **values: Any) -> None:
         """Set several constants, with one event for watchers. A refusal changes nothing."""
+        self._follow()
         new = self._base.with_constants(**self._overrides | values)
         names = [self._base.constant_name(name) for name in values]
-        self._follow()
         self._overrides |= {name: new.constants[name] for name in names}
         self._declared, self._values = new.declared, dict(new.constants)
         self.param.update({key: new.constants[name] for name, key in self._parameters.items()})

@@ -48,7 +48,7 @@ def read_columns(
     separator = max(_SEPARATORS, key=lambda sign: _fit(sample, sign))
     rows = _rows(text, separator)
     above, rows, columns = _locate(rows, x, y)
-    _check_layout(above, rows, columns)
+    _check_layout(above, rows, columns, separator)
     cells = [(row.line, row.cell(column)) for row in rows for column in columns]
     values = _values(cells, decimal, separator)
     return values[0::2], values[1::2]
@@ -128,20 +128,24 @@ def _index(column: Column, headings: list[str]) -> int | None:
     return headings.index(heading)
 
 
-def _check_layout(above: list[Row], rows: list[Row], columns: list[int]) -> None:
+def _check_layout(above: list[Row], rows: list[Row], columns: list[int], separator: str) -> None:
     fields.at_most(len(rows), limits.TABLE_POINTS, "rows", "")
-    if above and any(_is_number(above[-1].cell(column)) for column in columns):
-        line, cells = above[-1]
-        raise ProblemError(
-            f"Line {line}, {shown(cells)}, is neither a heading nor two numbers. Complete it, or "
-            f"pass over it with skip = {line}."
-        )
+    for row in above:
+        # A title may hold a number too, but not as its x, and not right above the data.
+        suspects = columns if row is above[-1] else columns[:1] * (len(row.cells) > 1)
+        if any(_is_number(row.cell(column)) for column in suspects):
+            raise ProblemError(
+                f"Line {row.line}, {shown(row.cells)}, is neither a heading nor two numbers. "
+                f"Complete it, or pass over it with skip = {row.line}."
+            )
     width = max((len(row.cells) for row in above), default=0)
-    for row in rows if width > 1 else ():
+    # One line of text may be a title, unless the rows could be single numbers like 0,5.
+    single = separator == "," and all(_is_number(",".join(row.cells)) for row in rows)
+    for row in rows if width > 1 or (width and single) else ():
         if len(row.cells) > width:
             raise ProblemError(
-                f"Line {row.line} has {len(row.cells)} cells under {width} headings. With decimal "
-                "commas, separate the cells by semicolons."
+                f"Line {row.line} has {len(row.cells)} cells under {width} heading(s). Head every "
+                "column, and with decimal commas, separate the cells by semicolons."
             )
 
 

@@ -102,7 +102,9 @@ class Parser:
     def _expression(self, floor: int) -> Node:
         """The longest expression whose operators bind more tightly than `floor`."""
         self._depth += 1
-        if self._depth > 3 * limits.FORMULA_DEPTH:  # a guard for the stack; see _nested
+        if self._depth > 3 * (
+            limits.FORMULA_DEPTH + 1
+        ):  # a bracket usually holds a sum of products
             raise self._too_deep()
         node, tokens = self._operand(), self._tokens
         while (kind := _CHAINS.get(tokens[self._next])) and LEVELS[kind] > floor:

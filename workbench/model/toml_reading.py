@@ -9,14 +9,19 @@ from typing import Any
 from workbench.errors import ProblemError, shown
 from workbench.model.syntax import cleaned
 
-_STRING = r'"""(?:\\.|[^\\])*?"{3,5}' + r"|'''.*?'{3,5}" + r'|"(?:\\.|[^"\\\n])*"' + r"|'[^'\n]*'"
-_CURLY = "“”„‟″«»"
+# An open string runs to the end, so that no text is scanned twice.
+_LONG_STRING = r'"{3}(?:\\.?|[^\\])*?(?:"{3,5}|\Z)' + r"|'{3}.*?(?:'{3,5}|\Z)"
+_SHORT_STRING = r'"(?:\\[^\n]|[^"\\\n])*+"' + r"|'[^'\n]*'"
+_STRING = f"{_LONG_STRING}|{_SHORT_STRING}"
+_DOUBLE, _SINGLE = '"“”„‟″«»', "'‘’‚"
 _TYPED = re.compile(
-    rf"(?P<kept>#[^\n]*|{_STRING}(?!\w))"
-    rf'|(?P<quoted>["{_CURLY}][^"{_CURLY}\n]*["{_CURLY}]|[\'‘’‚][^\'‘’\n]*[\'‘’])'
-    r"|(?P<word>[\w\u0300-\u036f]+)|(?P<other>[^\x00-\x7f])",
+    rf"#[^\n]*|{_LONG_STRING}|(?:{_SHORT_STRING})(?!\w)"
+    rf"|(?P<quoted>[{_DOUBLE}][^{_DOUBLE}\\\n]*[{_DOUBLE}]|[{_SINGLE}][^{_SINGLE}\n]*[{_SINGLE}])"
+    r"|[\"'][^\n]*|(?P<word>[\w\u0300-\u036f]+)|(?P<other>[^\x00-\x7f])",
     re.DOTALL,
 )
+# tomllib's time and memory grow with the square of a dotted key's length.
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:[\w-]++|{_SHORT_STRING})[ \t]*+){{30}}")
 _TOKEN = re.compile(rf"#[^\n]*|{_STRING}|[^\s\[\]{{}}=,.#\"']+|[\n\[\]{{}}=,.]", re.DOTALL)
 _POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
 
@@ -41,6 +46,8 @@ def _mended(match: re.Match) -> str:
 
 
 def _parsed(text: str) -> dict[str, Any]:
+    if _LONG_KEY.search(text):
+        raise ProblemError("A key is nested too deeply.")
     try:
         return tomllib.loads(text)
     except RecursionError:
