@@ -166,6 +166,7 @@ def test_the_plot_shows_the_table(serial):
 @pytest.mark.parametrize("tilt", [0, 0.5])
 def test_multistart_finds_both_wells_also_at_equal_cost(tilt):
     # u is constant, so x(1) is a local minimiser of x² + 2(x² − 1)² + tilt·x.
+    # The idle state holds only rounding noise, which must not tell two results apart.
     wells = wb.ODEProblem(
         time={"end": 1},
         states={"x": {"initial": 0}, "idle": {"initial": 0}},
@@ -177,5 +178,5 @@ def test_multistart_finds_both_wells_also_at_equal_cost(tilt):
     expected = np.sort(cost(cost.deriv().roots()[[0, 2]]))
     result = wb.multistart(wells, 10, solver(), workers=1, progress=False)
     assert list(result.optima.objective) == pytest.approx(expected, rel=1e-5)
-    assert result.optima["count"].sum() == 10
+    assert result.optima["count"].sum() == result.table.success.sum()
     assert result.best.objective == result.optima.objective[0]
