@@ -43,6 +43,14 @@ def test_typed_forms_give_the_clean_problem(transfer, clean, typed):
     assert wb.loads(transfer.replace(clean, typed)).snapshot() == wb.loads(transfer).snapshot()
 
 
+@pytest.mark.parametrize(
+    "title", ["Перелёт".encode("cp1251"), "转移".encode("gbk"), b"\xeb \xc3\xbc"]
+)
+def test_other_code_pages_are_refused_and_not_garbled(transfer, title):
+    with pytest.raises(wb.ProblemError, match="Save it as UTF-8"):
+        wb.loads(transfer.encode().replace(b"Transfer", title))
+
+
 def test_greek_names_need_no_quotes_and_text_keeps_its_typography(transfer):
     text = re.sub(r"\bx\b", "θ₁", transfer.replace("alpha", "α"))
     problem = wb.loads(text.replace("Transfer", "A “long” way – isn’t it"))

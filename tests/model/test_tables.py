@@ -40,6 +40,10 @@ def test_csv_as_spreadsheets_save_it(text, encoding):
     assert read_columns(text.encode(encoding)) == (X, Y)
 
 
+def test_headings_in_another_code_page_do_not_hide_the_numbers():
+    assert read_columns("Время;Высота\n0;-1,25\n0,5;1500,5\n2;3".encode("cp1251")) == (X, Y)
+
+
 def test_columns_by_heading_or_number():
     data = "Mach;0,8;Jahr;2024\nNote;Höhe;Zeit\na;-1,25;0\n;1500,5;0,5\nb;3;2".encode("cp1252")
     assert read_columns(data, "zeit", "Höhe") == read_columns(data, 3, 2, skip=1) == (X, Y)
@@ -57,6 +61,8 @@ def test_columns_by_heading_or_number():
         ("t,h\n0,n/a\nn/a,n/a\n1,2\n2,3", "Line 2.*neither a heading nor two numbers"),
         ("t,h\n0,1\n1,2\nTotal,3", "line 4, 'Total' is not a number"),
         ("t,h\n0,1\n1,5%\n2,3", "'5%' is not a number"),
+        ("t,h\n0,1\n#DIV/0!,2\n2,3", "line 3, '#DIV/0!' is not a number"),
+        ("t,h\n#N/A,1\n1,2\n2,3", "Line 2"),
         ("t,h\n0,1\n1,1e999", "too large"),
         ("t,h,v\n0,1,2\n1,2,3", "3 columns. Choose two"),
         ("height\n0,5\n1,5\n", "2 cells under 1 heading"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,6 +19,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# Signs that Windows-1252 is the wrong guess: bytes it lacks, whole words of accents, or UTF-8.
+_NOT_WESTERN = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{3}|[\xc2\xc3\xce\xcf\xe2][\x80-\xbf]"
 )
 
 
@@ -58,19 +63,22 @@ def read_bytes(path: str | os.PathLike, limit: int) -> bytes:
     return data
 
 
-def decoded(data: bytes) -> str:
-    """Text with plain line ends, from Unicode in any form or from the Western Windows code page."""
+def decoded(data: bytes, words_matter: bool = True) -> str:
+    """Text with plain line ends, from Unicode in any form or from the Western Windows code page.
+
+    Where only the numbers matter, text in another code page is garbled instead of refused.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:200]:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(attempt)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return plain_lines(text)
-    raise ProblemError("The file is not text in a known encoding. Save it as UTF-8.")
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        foreign = encoding or (words_matter and _NOT_WESTERN.search(data))
+        text = "\0" if foreign else data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise ProblemError("The file is not text in a known encoding. Save it as UTF-8.")
+    return plain_lines(text)
 
 
 def plain_lines(text: str) -> str:

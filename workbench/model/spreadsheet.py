@@ -16,6 +16,7 @@ from workbench.model.syntax import cleaned
 Column = str | int | None  # a heading, a number from 1, or not given
 _SEPARATORS = ";\t,| "  # on a tie the first wins, since "0,5;1,2" also splits at its commas
 _SAMPLE = 200  # lines from which the separator is told
+_COMMENT = re.compile(r"#(?!#+$|[A-ZÀ-Þ/0]+[!?]?$)")  # but not an error such as #N/A or #DIV/0!
 _SPARE_ROWS = 1_000  # for titles and comments
 
 
@@ -43,7 +44,7 @@ def read_columns(
     """The columns x and y. `skip` is the number of lines to pass over at the top."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ProblemError("This is a workbook. Save its sheet as CSV.")
-    text = "\n" * skip + "".join(decoded(data).split("\n", skip)[skip:])
+    text = "\n" * skip + "".join(decoded(data, words_matter=False).split("\n", skip)[skip:])
     sample = "\n".join(text.lstrip("\n").split("\n", _SAMPLE)[:_SAMPLE])
     separator = max(_SEPARATORS, key=lambda sign: _fit(sample, sign))
     rows = _rows(text, separator)
@@ -100,7 +101,7 @@ def _locate(rows: list[Row], x: Column, y: Column) -> tuple[list[Row], list[Row]
                 f"No column is headed {shown(absent[0])}.{suggestion(absent[0], words)}"
             )
         headings = lowered[top]
-    body = [row for row in rows[top + bool(names) :] if not row.cells[0].startswith("#")]
+    body = [row for row in rows[top + bool(names) :] if not _COMMENT.match(row.cells[0])]
     first = next((i for i, row in enumerate(body) if sum(map(_is_number, row.cells)) >= 2), None)
     if first is None:
         raise ProblemError("No row holds two numbers.")
