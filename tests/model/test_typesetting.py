@@ -19,6 +19,7 @@ from workbench.model.latex import latex, latex_text
         ("a - -b", r"a - \left(-b\right)"),
         ("(-x1)^2", r"{\left(-x_{1}\right)}^{2}"),
         ("(a/b)^2", r"{\left(\frac{a}{b}\right)}^{2}"),
+        ("wind*(a + b)", r"\text{wind} \cdot \left(a + b\right)"),
         ("2*3^x", r"2 \cdot {3}^{x}"),
         ("6e-8*u_max", r"6 \cdot 10^{-8}\,u_{\text{max}}"),
         ("input + drag_factor", r"\text{input} + \text{drag}\_\text{factor}"),

@@ -126,7 +126,10 @@ class Typesetter:
         text, *others = (self.set(n, at, LEVELS["sum"] if len(nodes) > 1 else 0) for n in nodes)
         for factor in others:
             # Side by side, two numbers would read as one, and a number and a fraction as a sum.
-            text += (r" \cdot " if re.match(r"\{*[0-9]|\\frac", factor) else r"\,") + factor
+            # A word before a bracket would read as a function.
+            joins = re.match(r"\{*[0-9]|\\frac", factor)
+            calls = re.match(r"\{*\\left\(", factor) and re.search(r"\\text\{\w+\}$", text[-80:])
+            text += (r" \cdot " if joins or calls else r"\,") + factor
         return text
 
     def _call(self, name: str, arguments: tuple[Node, ...], at: str) -> tuple[str, int]:

@@ -52,8 +52,9 @@ def plot_sweep(table: pd.DataFrame, axes: Sequence[str], column: str, lines: boo
         layers.append(crosses.opts(marker="x", color=_FAILED, size=10, line_width=2))
     logarithmic = not worded and places.min() > 0 and places.median() <= 0.2 * places.max()
     return hv.Overlay(layers).opts(
-        frame_width=560,
-        frame_height=340,
+        title="",
+        width=760,
+        height=400,
         legend_position="right",
         logx=bool(logarithmic),
         show_grid=True,

@@ -60,7 +60,8 @@ class Encoder:
             return self._array(value)
         if isinstance(value, Snapshot):
             return self._problem(value)
-        if _is_record(cls := type(value)):
+        cls: Any = type(value)
+        if _is_record(cls):
             return {name: self.encode(getattr(value, name)) for name in _fields(cls)}
         if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
             return {key: self.encode(item) for key, item in value.items()}
@@ -118,7 +119,7 @@ class Decoder:
         if isinstance(origin, type) and issubclass(origin, Enum):
             return origin(data)
         value = self._built(data, origin, arguments)
-        expected = {float: (float, int), None: NoneType}.get(origin, origin)
+        expected: Any = {float: (float, int), None: NoneType}.get(origin, origin)
         if origin is not Any and not isinstance(value, expected):
             raise TypeError(f"expected {origin.__name__}, found {type(value).__name__}")
         return value
