@@ -23,7 +23,8 @@ class Accuracy:
         self._position, self._mu, self._system = position, mu, here.system
         self.tol, self._panels = tol, panels
         # On a convex problem the duality gap is μ for each inequality; sizes are in scaled units.
-        self._inequalities = float(position.nlp.g_weights.sum())
+        nlp = position.nlp
+        self._inequalities = float(nlp.g_weights @ (1 + nlp.relaxed * np.abs(position.point.eta)))
         size = abs(position.at.objective)
         self.is_zero = size < _ZERO * tol
         self.size = _ZERO if self.is_zero else size
@@ -85,4 +86,7 @@ class Accuracy:
         position = self._position
         nlp, point = position.nlp, position.point
         barrier = nlp.g_weights @ np.abs(point.eta * position.at.g)
-        return self.objective_mesh_error + float(barrier + self._newton + 1e-14) / self.size + 1e-14
+        rounding = 1e-15 * (10 + np.abs(point.x).max() * (nlp.c_weights @ np.abs(point.lam)))
+        return (
+            self.objective_mesh_error + float(barrier + self._newton + rounding) / self.size + 1e-14
+        )

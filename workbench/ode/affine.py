@@ -27,7 +27,7 @@ class NotPositiveError(Exception):
 
 
 def invariant_norm(system: NewtonSystem, residual: Residual) -> float:
-    """The local norm of equation (3.16): the adjoint part is measured by the step that it causes."""
+    """The local norm of (3.16): the adjoint part is measured by the step that it causes."""
     nlp, point = system.nlp, system.position.point
     _, c, gap, pairing = residual
     caused = system.solve(Residual(residual.dual, 0 * c, 0 * gap, 0 * pairing))

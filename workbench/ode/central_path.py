@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import param
 from workbench.model.ode_spec import ODESnapshot
 from workbench.ode.affine import AffineControl
 from workbench.ode.control import ContractionControl
-from workbench.ode.following import Follower, Goal
+from workbench.ode.following import Controller, Follower, Goal
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance
 from workbench.ode.jumps import time_breaks
@@ -21,11 +21,11 @@ from workbench.ode.recording import Events, Outcome
 from workbench.ode.settings import MOST_INTERVALS, ODESolver, most_intervals
 from workbench.ode.solution import ODESolution
 from workbench.ode.start import attempts, begin, check_ends
-from workbench.ode.verdict import lifting_is_exact, verdict
+from workbench.ode.verdict import lifting_is_exact, post_mortem, verdict
 from workbench.ode.warm import hint_from, resume
 from workbench.status import Status
 
-_CONTROLLERS = {"contraction": ContractionControl, "affine": AffineControl}
+_CONTROLLERS: dict[str, Callable[[float | None], Controller]] = {"contraction": ContractionControl, "affine": AffineControl}
 _LOST_PATHS = 3
 
 
@@ -38,10 +38,10 @@ class CentralPath(ODESolver):
     max_intervals = param.Integer(
         default=5000, bounds=(1, MOST_INTERVALS), doc="Budget of the adaptive mesh."
     )
-    controller = param.Selector(
+    controller: param.Selector = param.Selector(
         default="contraction",
         objects=list(_CONTROLLERS),
-        doc="Step control: by Newton's contraction, or Weiser and Deuflhard's affine invariant one.",
+        doc="Step control: by Newton's contraction, or Weiser and Deuflhard's invariant norm.",
     )
     sigma = param.Number(
         default=None,
@@ -62,7 +62,13 @@ class CentralPath(ODESolver):
         instance = Instance(problem)
         check_ends(instance)
         outcome = yield from _solve(instance, settings, start)
-        if not instance.equations.lifted:
+        point = instance.equations.point
+        if outcome.status is Status.STALLED and len(point.inequalities) > point.bounds + 1:
+            loose = Instance(problem)
+            loose.loose = True
+            again = yield from _solve(loose, settings, None)
+            outcome = again if again.status is Status.SOLVED else outcome
+        if not instance.equations.lifted or outcome.status is Status.INFEASIBLE:
             return outcome
         if (
             outcome.status is Status.SOLVED
@@ -71,12 +77,7 @@ class CentralPath(ODESolver):
         ):
             return outcome
         # The smooth stand-in for abs or max was a true relaxation: solve the problem as written.
-        plain = yield from _solve(Instance(problem, lift=False), settings, None)
-        return (
-            outcome
-            if outcome.status is Status.INFEASIBLE and plain.status is Status.STALLED
-            else plain
-        )
+        return (yield from _solve(Instance(problem, lift=False), settings, None))
 
 
 def _solve(instance: Instance, settings: Mapping[str, Any], start: ODESolution | None) -> Events:
@@ -86,20 +87,19 @@ def _solve(instance: Instance, settings: Mapping[str, Any], start: ODESolution |
     grid = Grid.uniform(settings["intervals"]).through(keep)
     budget = min(settings["max_intervals"], most_intervals(instance.problem))
     goal = Goal(settings["tol"], settings["centering"], adaptive, budget, keep)
-    ways = [
-        begin(instance, grid, attempt)
-        for attempt in attempts(instance, adaptive and 4 * grid.intervals <= budget)
-    ]
+    tries = list(attempts(instance, adaptive and 4 * grid.intervals <= budget))
+    ways = [begin(instance, grid, attempt) for attempt in tries]
+    unguessed = next(way for way, attempt in zip(ways, tries) if not attempt.heed)
     if start is not None:
         ways[:0] = [
             resume(instance, grid, goal, start),
-            begin(
-                instance, grid, next(attempts(instance, False)), hint_from(instance, grid, start)
-            ),
+            begin(instance, grid, tries[0], hint_from(instance, grid, start)),
         ]
     halts: list[Halt] = []
     lost: list[Follower] = []
-    for way in ways:
+    while ways:
+        # If the guess leads to a path that is then lost, the same guess is unlikely to do better.
+        way = ways.pop(ways.index(unguessed) if lost and start is None and unguessed in ways else 0)
         follower = Follower(goal, _CONTROLLERS[settings["controller"]](settings["sigma"]))
         try:
             here = yield from way
@@ -111,12 +111,12 @@ def _solve(instance: Instance, settings: Mapping[str, Any], start: ODESolution |
         if (
             statuses[Status.UNBOUNDED] > 2
             or statuses[Status.UNDEFINED] > 3
-            or len(lost) >= _LOST_PATHS
+            or len(lost) >= _LOST_PATHS + 2 * (start is not None)
         ):
             break
     if lost and not statuses[Status.UNBOUNDED]:
         furthest = min((follower.furthest for follower in lost), key=lambda point: point.mu)
-        return Outcome(Status.STALLED, answer=furthest)
+        return (yield from post_mortem(furthest))
     if statuses[Status.STALLED] < len(halts):
         del statuses[Status.STALLED]
     status = statuses.most_common(1)[0][0]

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Generator
-from dataclasses import replace
 
 from workbench.ode.descent import longest_step, stepped
-from workbench.ode.newton import Event, NewtonSystem, PathPoint, Position, norm
+from workbench.ode.newton import Event, NewtonSystem, PathPoint, Position, norm, residual_norm
 from workbench.ode.start import Reaching, reach_path
 from workbench.ode.transcription import Point
 
-X = lambda k, d: float(os.environ.get(k, d))
-_CORRECTIONS = 3
+_CORRECTIONS = 4
 
 
 def correct(
@@ -25,7 +22,8 @@ def correct(
         system = NewtonSystem.smoothed(position, mu)
         if not (position.at.finite and system.factor()):
             break
-        step = system.solve(position.smoothed_residual(mu))
+        residual = position.smoothed_residual(mu)
+        step = system.solve(residual)
         trial = position.moved(step)
         if not trial.at.finite:
             break
@@ -39,12 +37,19 @@ def correct(
         if position.distance(mu) <= centering:
             return PathPoint(position, mu, "corrector", details, system=system), count
         yield Event(position, mu, "corrector", details)
-        if contraction > X("TH", 0.7):
+        # Where constraints change sides the contraction is poor, although the step was good.
+        grown = residual_norm(nlp, position.smoothed_residual(mu)) / residual_norm(nlp, residual)
+        if contraction > 0.7 and grown > 3:
             break
     return None, 0
 
 
 class ContractionControl:
+    """Lengthens the step in μ while one correction is enough, and shortens it when more are needed.
+
+    Where the corrector fails, as it does on state constraints, barrier steps take over for a while.
+    """
+
     def __init__(self, sigma: float | None) -> None:
         self._chosen, self._sigma = sigma, 0.15
         self._failures = self._pause = 0
@@ -58,7 +63,7 @@ class ContractionControl:
         if self._pause < 0:
             there, count = yield from correct(here.position.moved(tangent), mu, centering)
             if there:
-                self._sigma = max(self._sigma ** (1.5, 1.2, 0.9)[count - 1], 0.01)
+                self._sigma = max(self._sigma ** (1.5, 1.2, 0.9)[min(count, 3) - 1], 0.01)
                 return there
             self._failures += 1
             self._pause = 2**self._failures

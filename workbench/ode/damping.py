@@ -15,6 +15,7 @@ from workbench.ode.newton import NewtonSystem, Position
 
 _STRENGTHS = 4.0 ** np.arange(-1, 4)
 _SAFETY = 3.0
+_REACH = 2  # intervals beyond a free arc, where ringing would otherwise start and spread
 
 
 def damped(position: Position, strength: float) -> Position:
@@ -24,6 +25,9 @@ def damped(position: Position, strength: float) -> Position:
         instance, block = nlp.instance, nlp.instance.equations.point.block
         active = nlp.grid.by_interval(nlp.split(point.w < point.eta)[0]).any(axis=1)
         free = ~(active @ block.depends[block.inequalities, instance.controls])
+        for _ in range(_REACH):
+            padded = np.pad(free, ((1, 1), (0, 0)))
+            free = free | padded[:-2] | padded[2:]
         steers = block.depends[1 : 1 + instance.states.stop, instance.controls]
         nlp.damping = strength * (free @ steers.T)
     else:
@@ -31,10 +35,17 @@ def damped(position: Position, strength: float) -> Position:
     return Position(nlp, point, position.at)
 
 
-def redamped(position: Position) -> Position:
-    """The same strength, where the controls are free now."""
-    strength = position.nlp.damping.max()
-    return damped(position, strength) if strength else position
+class Relaxer:
+    """Moves the damping with the free arcs, and lowers it until it has proved to be needed."""
+
+    def __init__(self) -> None:
+        self._strength, self._raised = 0.0, 0
+
+    def __call__(self, position: Position) -> Position:
+        strength = float(position.nlp.damping.max())
+        self._raised += strength > self._strength
+        self._strength = strength if self._raised > 1 else min(strength, max(strength / 8, _SAFETY))
+        return damped(position, self._strength) if strength else position
 
 
 def cure(system: NewtonSystem) -> NewtonSystem | None:
@@ -50,7 +61,7 @@ def cure(system: NewtonSystem) -> NewtonSystem | None:
     def helps(strength: float) -> bool:
         return 0 <= trial(strength).negative <= system.negative // 3
 
-    stronger = _STRENGTHS[_STRENGTHS > former.max()]
+    stronger = _STRENGTHS[former.max() < _STRENGTHS]
     if system.negative > 0 and stronger.size and helps(stronger[-1]):
         return trial(_SAFETY * next(filter(helps, stronger)))
     nlp.damping = former

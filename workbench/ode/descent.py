@@ -20,6 +20,7 @@ from workbench.status import Status
 _HUGE = 1e12  # in units of the typical size
 _SHORTEST = 1e-6
 _CRAWL = 0.05
+_LOST = 1e6  # a shift this large means that the multipliers have exploded
 
 
 def longest_step(values: np.ndarray, change: np.ndarray, share: float) -> float:
@@ -46,10 +47,18 @@ def stepped(position: Position, direction: Point, length: float, share: float) -
     return Position(position.nlp, moved)
 
 
-def check_bounded(position: Position) -> None:
-    x, nlp = np.abs(position.point.x), position.nlp
-    if x.max() > _HUGE or position.at.objective < -_HUGE:
-        raise Halt(Status.UNBOUNDED, f"{nlp.name_of(int(x.argmax()))} grows without limit.")
+def unbounded(position: Position) -> Halt:
+    name = position.nlp.name_of(int(np.abs(position.nlp.travelled(position.point.x)).argmax()))
+    return Halt(Status.UNBOUNDED, f"{name} grows without limit.")
+
+
+def check_bounded(position: Position, limit: float = _HUGE) -> None:
+    """Halts when x and the objective have moved about `limit` times their sizes."""
+    x = np.abs(position.nlp.travelled(position.point.x))
+    if x.max() > limit and position.at.objective < -limit / 100:
+        raise unbounded(position)
+    if x.max() > _HUGE**1.5:
+        raise Halt(Status.STALLED)
 
 
 class Descent:
@@ -65,7 +74,7 @@ class Descent:
         self, position: Position, tolerance: float, phase: Phase
     ) -> Generator[Event, None, PathPoint | Position]:
         """Returns the point on the path, or the position at which the steps jammed."""
-        self._filter = [(3 * max(1.0, position.violation(self.mu)), -math.inf)]
+        self._filter = [(1.5 * max(1.0, position.violation(self.mu)), -math.inf)]
         crawled = shifted = 0
         while crawled < self._patience:
             system = NewtonSystem.barrier(position)
@@ -77,15 +86,16 @@ class Descent:
             shifted = shifted + 1 if system.shift else 0
             self.shift = system.shift
             trial, length = self._search(system)
-            if trial is None:
+            if trial is None or system.shift > _LOST:
                 break
             position = self._safeguarded(trial)
             check_bounded(position)
             crawled = crawled + 1 if length < _CRAWL else 0
             details = {"length": length}
-            if position.distance(self.mu) <= tolerance and system.shift < 100 * self.mu:
+            if position.distance(self.mu) <= tolerance and system.shift <= min(100 * self.mu, 0.01):
                 return PathPoint(position, self.mu, phase, details, system=system)
             yield Event(position, self.mu, phase, details)
+        check_bounded(position, _HUGE**0.75)
         return position
 
     def _search(self, system: NewtonSystem) -> tuple[Position | None, float]:

@@ -140,6 +140,8 @@ class Equations:
         z = ca.vertcat(states, ca.SX.sym("q", len(totals)), controls, slacks, parameters)
         self._point_inputs = [z, self._tau, self._constants]
         self._definitions, self._switches = point.others, ca.vertcat(ca.SX(0, 1), *inside.switches)
+        self._angles = ca.vertcat(ca.SX(0, 1), *inside.angles)
+        self.has_angles = ca.depends_on(self._angles, controls)
         self.timed = ca.depends_on(ca.vertcat(*vars(point).values()), self._tau)
         point.cost *= self._duration
         point.equalities = ca.vertcat(self._duration * point.rates, point.equalities)
@@ -236,6 +238,17 @@ class Equations:
             function = ca.Function("switches", self._point_inputs, [ca.densify(self._switches)])
             moved = [ca.depends_on(row, self._point_inputs[0]) for row in _split(self._switches)]
             return function, np.array(moved, dtype=bool)
+
+    def turning_rates(self, index: int, constants: np.ndarray) -> np.ndarray:
+        """The constant factors with which entry `index` of z enters a sin or cos."""
+        with SYMBOLIC_LOCK:
+            slopes = _split(ca.jacobian(self._angles, self._point_inputs[0][index]))
+            steady = [
+                s for s in slopes if all(ca.depends_on(v, self._constants) for v in ca.symvar(s))
+            ]
+            function = ca.Function("rates", [self._constants], [ca.vertcat(ca.SX(0, 1), *steady)])
+            rates = np.abs(function(constants).full().ravel())
+        return np.unique(rates[rates > 0])
 
     @cached_property
     def steered(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from workbench.ode.grid import Basis
+from workbench.ode.grid import Basis, Grid
 from workbench.ode.instance import Instance, Multipliers, Trajectory
 from workbench.ode.playback import played
 from workbench.ode.scaling import Scaling
@@ -100,7 +100,8 @@ def mesh_error(
     state_error = np.abs(widths[:, None] * (running @ c[..., states]))
     inner_error = state_error.max(axis=1)
     cost = values[..., :1] + (lam * c).sum(axis=2, keepdims=True)
-    excess = np.maximum(-g, 0.0)
+    allowed = np.minimum(grid.by_interval(at_nodes[:, block.inequalities]).min(axis=1), 0.0)
+    excess = np.maximum(allowed[:, None] - g, 0.0)
     mass = discrete(np.abs(duals.eta))
     around = mass.copy()
     around[1:] += mass[:-1] / 2
@@ -110,7 +111,7 @@ def mesh_error(
         # Dynamics and running cost: the played control's true cost against the discrete one.
         np.abs(integral(cost) - discrete(at_nodes[:, :1])),
         integral(np.abs(c)) * _jumps(lam) / 2,
-        damping * scaling.objective / 2 * (scheme.ripple @ y_nodes / scaling.sizes[states]) ** 2,
+        _damping_loss(grid, y_nodes / scaling.sizes[states], damping) * scaling.objective,
         # The adjoint equation and the minimum principle.
         integral(np.abs(stationarity[..., states])) * inner_error / 2,
         integral(np.abs(stationarity[..., controls])) * _jumps(u) / 2,
@@ -144,6 +145,19 @@ def mesh_error(
     return MeshError(
         *(np.where(np.isfinite(f), f, big * grid.widths) for f, big in zip(figures, fallback))
     )
+
+
+def _damping_loss(grid: Grid, states: np.ndarray, damping: np.ndarray) -> np.ndarray:
+    """The damping's force on each state's ripple, times the ripple that the state should have."""
+    ripple = np.abs(grid.scheme.ripple @ states)
+    if not damping.any() or grid.intervals < 3:
+        return damping * ripple**2 / 2
+    widths, slopes = grid.widths[:, None], grid.scheme.state_basis.slopes(np.array([0.0, 1.0]))
+    second = (slopes[1] - slopes[0]) @ states / widths**2
+    third = np.abs(np.diff(second, axis=0)) / (widths[1:] + widths[:-1]) * 2
+    third = np.minimum(np.vstack([third[:1], third]), np.vstack([third, third[-1:]]))
+    natural = third * widths**3 * grid.scheme.nodes.prod() / 6
+    return damping * ripple * np.maximum(ripple, natural) / 2
 
 
 def _jumps(samples: np.ndarray) -> np.ndarray:

@@ -11,21 +11,22 @@ import numpy as np
 
 from workbench.ode import scaling
 from workbench.ode.accuracy import Accuracy
-from workbench.ode.damping import damped, redamped
+from workbench.ode.damping import Relaxer, damped
 from workbench.ode.grid import Grid
+from workbench.ode.iterate import Phase
 from workbench.ode.newton import Event, Halt, PathPoint, Position
 from workbench.ode.remesh import adapted, carried
 from workbench.ode.start import FIRST_MU, Reaching, reach_path, within
 from workbench.ode.transcription import Transcription
 from workbench.status import Status
-import os
-
-X = lambda k, d: float(os.environ.get(k, d))
 
 _LAST_CENTERING = 0.1
+_LEAD = 0.1  # the mesh error stays this far below the barrier's, ready for the next μ
+_GAIN = 100  # a new mesh aims this much lower still, so that it serves for several steps
 _SAMPLES = 2000  # at which data that depend on time are looked at before an answer is accepted
-_STEPS_PER_LEVEL = 50
-_SETBACKS = 6
+_STEPS_PER_LEVEL = 80
+_SETBACKS, _REMESHINGS = 6, 60
+_MISSCALED, _ENDLESS, _NEGLIGIBLE = 30.0, 1e10, 1e-2
 
 
 class Controller(Protocol):
@@ -45,72 +46,98 @@ class Goal:
     keep: np.ndarray  # breaks that every mesh has
 
 
-def _unwrapped(here: PathPoint) -> PathPoint:
-    """Take out jumps by a full turn from angles: the points cannot see them, the polynomials do."""
-    nlp, point = here.position.nlp, here.position.point
-    if not nlp.instance.periods:
-        return here
-    trajectory = nlp.trajectory(point.x)
-    for column, period in nlp.instance.periods.items():
-        trajectory.controls[:, column] = np.unwrap(trajectory.controls[:, column], period=period)
-    return replace(
-        here, position=Position(nlp, replace(point, x=nlp.scaled(trajectory)), here.position.at)
-    )
-
-
 class Follower:
+    """One walk along the path. `furthest` is the latest point that it reached."""
+
     furthest: PathPoint
 
     def __init__(self, goal: Goal, controller: Controller) -> None:
         self._goal, self._controller = goal, controller
-        self._mesh_error = math.inf  # the latest estimate
-        self._setbacks = self._remeshings = 0
+        self._adapting = goal.adaptive
+        self._mesh_error = math.inf  # the latest estimate on this mesh
+        self._relax = Relaxer()
+        self._setbacks = self._remeshings = self._polishings = 0
+        self._growth: np.ndarray | float = 1.0  # of the sizes since the start
 
     def follow(self, here: PathPoint) -> Generator[Event, None, tuple[PathPoint, Accuracy, Status]]:
         """From a point of the path to the tolerance."""
-        goal, status = self._goal, Status.SOLVED
         while True:
             self.furthest = here = _unwrapped(here)
-            accuracy = Accuracy(here, goal.tol)
+            accuracy = Accuracy(here, self._goal.tol)
             at_end = here.mu <= 1.5 * accuracy.last_mu
-            if at_end and not (
-                here.position.distance(here.mu) <= self._centering(True) and accuracy.converged
-            ):
+            unfinished = at_end and not self._is_converged(here, accuracy)
+            if (unfinished or here.phase == "start") and self._is_misscaled(here):
                 yield here
-                here = yield from self._reach(here.position, here.mu, True)
+                here = yield from self._move(here, here.position.nlp.grid, at_end, 0.0)
                 continue
-            allowed = (
-                accuracy.mesh_goal
-                if at_end
-                else max(accuracy.mesh_goal, X("AL", 0.1) * accuracy.barrier)
+            if unfinished:
+                yield here
+                here = yield from self._polish(here)
+                continue
+            allowed = max(accuracy.mesh_goal, 0.0 if at_end else _LEAD * accuracy.barrier)
+            looking = at_end or (
+                self._adapting and accuracy.barrier and self._mesh_error > allowed / 3
             )
-            adapt = goal.adaptive and status is Status.SOLVED
-            if at_end or (adapt and accuracy.barrier and self._mesh_error > allowed / 3):
-                if at_end and (not adapt or accuracy.mesh <= allowed):
+            if looking:
+                if at_end and (not self._adapting or accuracy.mesh <= allowed):
                     accuracy = self._closer_look(here, accuracy)
                 self._mesh_error = accuracy.mesh
                 here = replace(
                     here, details=here.details | {"mesh_error": accuracy.objective_mesh_error}
                 )
-                coarse = adapt and self._mesh_error > allowed
-            else:
-                coarse = False
             yield here
-            if coarse:
-                aim = max(accuracy.mesh_goal / 2, min(allowed, self._mesh_error) / X("AIM", 100))
-                if not accuracy.barrier:
-                    aim = accuracy.mesh_goal / 2
-                if grid := self._finer(here.position.nlp.grid, accuracy, aim):
-                    self._mesh_error = math.inf
-                    here = yield from self._move(here, grid, at_end, accuracy.objective_mesh_error * accuracy.size if accuracy.barrier else 0)
+            if looking and self._adapting and self._mesh_error > allowed:
+                if grid := self._finer(here.position.nlp.grid, accuracy, allowed):
+                    # Below the old mesh's error, the point says nothing about the new mesh's path.
+                    known = (
+                        accuracy.objective_mesh_error * accuracy.size if accuracy.barrier else 0.0
+                    )
+                    here = yield from self._move(here, grid, at_end, known)
                     continue
-                status = Status.MESH_LIMIT
+                self._adapting = False
+            if at_end and accuracy.size <= _NEGLIGIBLE and self._is_misscaled(here, shrink=True):
+                # The objective may look negligible only because the guess was far too large.
+                here = yield from self._move(here, here.position.nlp.grid, True, 0.0, shrink=True)
+                continue
             if at_end:
-                return here, accuracy, status
+                short = self._goal.adaptive and self._mesh_error > allowed
+                return here, accuracy, Status.MESH_LIMIT if short else Status.SOLVED
             here = yield from self._advance(here, accuracy)
+
+    def _scaling(self, here: PathPoint, shrink: bool) -> scaling.Scaling:
+        """The scaling that the trajectory shows, if the present one is far from it.
+
+        A coarse mesh can make things look small, so sizes shrink far only for a finished answer.
+        """
+        nlp = here.position.nlp
+        trajectory, former = nlp.trajectory(here.position.point.x), nlp.scaling.sizes
+        least = former / self._growth * (1e-10 if shrink else 1e-2)
+        sizes = np.maximum(
+            scaling.observed_sizes(nlp.instance, trajectory, former), np.minimum(least, former)
+        )
+        if np.abs(np.log(sizes / former)).max() < math.log(_MISSCALED):
+            return nlp.scaling
+        shown = scaling.scaling_for(nlp.instance, trajectory, sizes)
+        return (
+            nlp.scaling
+            if shrink and shown.objective > nlp.scaling.objective / _MISSCALED
+            else shown
+        )
+
+    def _is_misscaled(self, here: PathPoint, shrink: bool = False) -> bool:
+        return self._scaling(here, shrink) is not here.position.nlp.scaling
+
+    def _polish(self, here: PathPoint) -> Reaching:
+        self._polishings += 1
+        if self._polishings > _STEPS_PER_LEVEL:
+            raise Halt(Status.STALLED)
+        return self._reach(here.position, here.mu, True)
 
     def _centering(self, at_end: bool) -> float:
         return min(self._goal.centering, _LAST_CENTERING) if at_end else self._goal.centering
+
+    def _is_converged(self, here: PathPoint, accuracy: Accuracy) -> bool:
+        return here.position.distance(here.mu) <= self._centering(True) and accuracy.converged
 
     def _closer_look(self, here: PathPoint, accuracy: Accuracy) -> Accuracy:
         nlp = here.position.nlp
@@ -119,35 +146,26 @@ class Follower:
             return Accuracy(here, self._goal.tol, min(panels, 32))
         return accuracy
 
-    def _finer(self, grid: Grid, accuracy: Accuracy, aim: float) -> Grid | None:
+    def _finer(self, grid: Grid, accuracy: Accuracy, allowed: float) -> Grid | None:
         """The next mesh; None if the budget has no room for a useful one."""
         self._remeshings += 1
-        while aim < 2 * accuracy.mesh and self._remeshings < 60:
-            finer = adapted(grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, self._goal.keep)
+        aim = max(accuracy.mesh_goal / 2, allowed / _GAIN)
+        while aim < 2 * accuracy.mesh and self._remeshings <= _REMESHINGS:
+            finer = adapted(
+                grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, self._goal.keep
+            )
             if (
                 finer.intervals <= self._goal.max_intervals
                 and not np.isin(finer.breaks, grid.breaks).all()
             ):
                 return finer
-            aim *= 4
+            aim *= 2
         return None
 
     def _advance(self, here: PathPoint, accuracy: Accuracy) -> Reaching:
-        nlp = here.position.nlp
-        position = damped(here.position, 0.0) if here.phase == "start" else redamped(here.position)
-        here = replace(here, position=position)
-        trajectory = nlp.trajectory(here.position.point.x)
-        if (
-            np.abs(
-                np.log10(
-                    scaling.observed_sizes(nlp.instance, trajectory, nlp.scaling.sizes)
-                    / nlp.scaling.sizes
-                )
-            ).max()
-            > 1.5
-            and here.phase == "start"
-        ):
-            return (yield from self._move(here, nlp.grid, False))
+        if here.phase == "start":
+            here = replace(here, position=damped(here.position, 0.0))
+        here = replace(here, position=self._relax(here.position))
         mu = self._controller.next_mu(here) if accuracy.barrier else 0.0
         at_end = mu < 2 * accuracy.last_mu
         mu = accuracy.last_mu if at_end else mu
@@ -160,33 +178,36 @@ class Follower:
             yield from self._reach(here.position.centred(here.mu), math.sqrt(mu * here.mu), False)
         )
 
-    def _move(self, here: PathPoint, grid: Grid, at_end: bool, error: float = 0.0) -> Reaching:
-        """Carry the point to another mesh, scaled by what it now shows, and correct it there."""
+    def _move(
+        self, here: PathPoint, grid: Grid, at_end: bool, least_mu: float, shrink: bool = False
+    ) -> Reaching:
+        """Carry the point to another mesh or scaling, and correct it there."""
         old, point = here.position.nlp, here.position.point
-        instance, trajectory = old.instance, old.trajectory(point.x)
-        sizes = scaling.observed_sizes(instance, trajectory, old.scaling.sizes)
-        scale = old.scaling
-        if np.abs(np.log10(sizes / scale.sizes)).max() > 1:
-            scale = scaling.scaling_for(instance, trajectory, sizes)
-        nlp = Transcription(instance, grid, scale)
-        mu = here.mu * old.scaling.objective / scale.objective
-        if (back := min(FIRST_MU, error)) > 2 * mu:
-            mu, at_end = back, False
-        position = carried(nlp, trajectory, old.multipliers(point, here.mu), mu)
-        return (yield from self._reach(damped(position, old.damping.max()), mu, at_end))
+        nlp = Transcription(old.instance, grid, self._scaling(here, shrink))
+        self._growth = growth = self._growth * nlp.scaling.sizes / old.scaling.sizes
+        if growth.max() > _ENDLESS:
+            raise Halt(Status.STALLED)
+        mu = here.mu
+        if least_mu > 2 * mu:
+            mu, at_end = least_mu, False
+        mu = min(FIRST_MU, mu * old.scaling.objective / nlp.scaling.objective)
+        position = carried(nlp, old.trajectory(point.x), old.multipliers(point, here.mu), mu)
+        self._mesh_error = math.inf
+        strength = 0.0 if here.phase == "start" else old.damping.max()
+        return (yield from self._reach(damped(position, strength), mu, at_end))
 
     def _reach(self, position: Position, mu: float, at_end: bool) -> Reaching:
         """Barrier steps to the path at μ. If they jam, start again further back on the path."""
+        phase: Phase = "barrier"
         while True:
-            phase = "start" if mu >= FIRST_MU else "barrier"
             try:
-                return (
-                    yield from within(
-                        _STEPS_PER_LEVEL, reach_path(position, mu, self._centering(at_end), phase)
-                    )
-                )
+                steps = reach_path(position, mu, self._centering(at_end), phase)
+                return (yield from within(_STEPS_PER_LEVEL, steps))
             except Halt as halt:
                 self._note(halt)
+                if phase == "start":
+                    raise
+            phase = "start" if 100 * mu >= FIRST_MU else "barrier"
             mu, at_end = min(FIRST_MU, 100 * mu), False
             position = position.centred(mu)
 
@@ -194,3 +215,20 @@ class Follower:
         self._setbacks += 1
         if halt.status is Status.UNBOUNDED or self._setbacks > _SETBACKS:
             raise halt
+
+
+def _unwrapped(here: PathPoint) -> PathPoint:
+    """Take out jumps by a full turn from angles: the points cannot see them, the polynomials do."""
+    nlp, point = here.position.nlp, here.position.point
+    for column, turn in nlp.instance.turns.items():
+        index, x = nlp.control_index[:, column], point.x.copy()
+        x[index] = np.unwrap(x[index], period=turn / nlp.sizes[index[0]])
+        if (x != point.x).any():
+            at, former = nlp.evaluate(x), here.position.at
+            changes = np.concatenate(
+                [at.c - former.c, at.g - former.g, [at.objective - former.objective]]
+            )
+            if np.abs(changes).max() < 1e-8:  # else the control matters beyond its direction
+                point = replace(point, x=x)
+                here = replace(here, position=Position(nlp, point, at))
+    return here

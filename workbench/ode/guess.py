@@ -6,22 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.model.formula import NUMPY_FUNCTIONS
 from workbench.model.ode_spec import Variable
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.pointwise import tabulate
 
 
-def plain_guess(instance: Instance, grid: Grid, stretch: float = 1.0) -> Trajectory:
+def plain_guess(
+    instance: Instance, grid: Grid, stretch: float = 1.0, heed: bool = True
+) -> Trajectory:
     """The given guesses; else a line through the fixed ends, else mid-range, else zero.
 
     A free duration is `stretch` times as long as guessed.
+    Unless `heed`, other guesses and ranges are ignored.
     """
     lower, upper = instance.lower, instance.upper
     boxed = np.isfinite(lower) & np.isfinite(upper)
     default = np.zeros(len(lower))
-    default[boxed] = (lower[boxed] + upper[boxed]) / 2
+    if heed:
+        default[boxed] = (lower[boxed] + upper[boxed]) / 2
     if instance.equations.free_time:
         end = instance.variables[len(lower) - 1]
         if end.guess:
@@ -35,7 +38,16 @@ def plain_guess(instance: Instance, grid: Grid, stretch: float = 1.0) -> Traject
         variable = instance.variables.get(index)
         values = np.full(len(tau), default[index])
         if variable is not None and variable.name != "tf":
-            values += _guessed(instance, variable, tau, duration, default[index]) - values
+            values += (
+                _guessed(
+                    instance,
+                    variable if heed else replace(variable, guess=()),
+                    tau,
+                    duration,
+                    default[index],
+                )
+                - values
+            )
         return np.clip(np.where(np.isfinite(values), values, 0.0), lower[index], upper[index])
 
     def columns(group: slice, tau: np.ndarray) -> np.ndarray:
@@ -61,7 +73,7 @@ def _guessed(
         clock = {"t": instance.start + duration * tau, "tf": instance.start + duration}
         with np.errstate(all="ignore"):
             names = {"pi": np.pi, **problem.constants, **clock}
-            return variable.guess[0].evaluate(names, NUMPY_FUNCTIONS)
+            return variable.guess[0].evaluate(names, problem.numpy_functions)
     ends = variable.guess or [end for end in (variable.initial, variable.final) if end is not None]
     if not ends:
         return default

@@ -13,8 +13,6 @@ from workbench.ode.equations import equations_of, limits_of
 from workbench.ode.grid import Grid
 from workbench.ode.pointwise import tabulate
 
-_TURNS = np.array([2 * math.pi, 360.0])
-
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
@@ -62,6 +60,7 @@ class Instance:
 
     def __init__(self, problem: ODESnapshot, explicit: bool = False, lift: bool = True) -> None:
         self.problem, self.lift = problem, lift
+        self.loose = False  # relax the general inequalities by μ, for want of an interior
         self.equations = equations = equations_of(problem, explicit, lift)
         structure = problem.structure
         self.constants = np.array([problem.constants[name] for name in structure.constants], float)
@@ -137,23 +136,14 @@ class Instance:
         return self.inside(grid, grid.scheme.nodes)
 
     @cached_property
-    def periods(self) -> dict[int, float]:
-        """The unbounded controls that are angles, each with its full turn."""
-        free = np.isinf(self.lower[self.controls]) & np.isinf(self.upper[self.controls])
-        z = np.random.default_rng(0).uniform(0.1, 0.9, (1 + len(_TURNS), 4, self.parameters.stop))
-        z[1:], periods = z[0], {}
-        for column in np.flatnonzero(free):
-            turned = z.copy()
-            turned[1:, :, self.controls.start + column] += _TURNS[:, None]
-            tau = np.tile(np.linspace(0.1, 0.9, 4), len(z))
-            values = self.values(turned.reshape(len(tau), -1), tau).reshape(len(z), 4, -1)
-            entered = self.equations.point.block.depends[:, self.controls.start + column]
-            same = np.isclose(values[1:], values[0], rtol=1e-10, atol=0.0)[..., entered].all(
-                axis=(1, 2)
-            )
-            if same.sum() == 1:
-                periods[int(column)] = float(_TURNS[same][0])
-        return periods
+    def turns(self) -> dict[int, float]:
+        """The full turn of each unbounded control that enters a sin or cos, by its column."""
+        turns = {}
+        for column, index in enumerate(range(self.controls.start, self.controls.stop)):
+            if np.isinf([self.lower[index], self.upper[index]]).all() and self.equations.has_angles:
+                for rate in self.equations.turning_rates(index, self.constants)[:1]:
+                    turns[column] = 2 * math.pi / rate
+        return turns
 
     @cached_property
     def hair(self) -> float:

@@ -41,17 +41,23 @@ class Recorder:
 
     def __init__(self, functions: Mapping[str, Callable], unknowns: ca.SX, lift: bool) -> None:
         self.switches: list[ca.SX] = []  # the formulas change branch where one of these is zero
+        self.angles: list[ca.SX] = []  # the arguments of sin and cos
         self._plain, self._unknowns, self._lift = functions, unknowns, lift
         self._kinks: list[Kink] = []
         self.functions: dict[str, Callable] = {
             **functions,
             **{name: partial(self._kink, name) for name in ("abs", "max", "min")},
             **{name: partial(self._compare, name) for name in ("<", "<=", ">", ">=")},
+            **{name: partial(self._wave, name) for name in ("sin", "cos")},
         }
 
     def _compare(self, name: str, left: Any, right: Any) -> Any:
         self.switches.append(ca.SX(left - right))
         return self._plain[name](left, right)
+
+    def _wave(self, name: str, angle: Any) -> Any:
+        self.angles.append(ca.SX(angle))
+        return self._plain[name](angle)
 
     def _kink(self, name: str, *arguments: Any) -> Any:
         value = ca.SX(self._plain[name](*arguments))

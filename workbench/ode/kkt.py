@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 # Unknowns without a partner (controls, end conditions) are regularised; refinement undoes that.
 _PRIMAL_FLOOR = 1e-11
-_DUAL_FLOOR = 1e-8
+_DUAL_FLOOR = 1e-10
 _ACCURACY = 1e-7
 _REFINEMENTS = 6
 
@@ -145,7 +145,9 @@ class _TwinnedPattern:
         width[first[twins[0]]] = 2
 
         a, b = first[rows], first[columns]
-        keys, self._block = np.unique(np.maximum(a, b) * size + np.minimum(a, b), return_inverse=True)
+        keys, self._block = np.unique(
+            np.maximum(a, b) * size + np.minimum(a, b), return_inverse=True
+        )
         block_column, block_row = np.divmod(keys, size)
         heights = width[block_row]
         totals = np.bincount(block_column, heights, size).astype(np.intp)

@@ -127,7 +127,9 @@ class NewtonSystem:
     def factor(self, shift: float = 0.0) -> bool:
         """Whether the Hessian plus `shift` is positive on the null space of the equalities."""
         self.shift = shift
-        self.negative = self.nlp.saddle_point.factor(self._hessian, self._jacobian, shift, self._softness)
+        self.negative = self.nlp.saddle_point.factor(
+            self._hessian, self._jacobian, shift, self._softness
+        )
         return self.negative == 0
 
     def convexify(self, former: float, mu: float) -> bool:

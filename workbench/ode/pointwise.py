@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -20,8 +21,13 @@ _MANY = 200  # points, from which NumPy is quicker than CasADi's interpreter
 
 class _Interpreted:
     def __init__(
-        self, function: ca.Function, count: int, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]
+        self,
+        function: ca.Function,
+        count: int,
+        inputs: Sequence[np.ndarray],
+        outputs: Sequence[np.ndarray],
     ) -> None:
+        self._buffer: Any  # its type stubs differ from its methods
         self._buffer, self._run = (function if count == 1 else function.map(count)).buffer()
         inputs = [*inputs[:-1], np.tile(inputs[-1], count)]
         self._arrays = inputs, outputs  # the buffer holds bare pointers to these

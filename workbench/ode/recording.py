@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Generator, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from workbench.model.ode_spec import ODESnapshot
 from workbench.ode import guess
 from workbench.ode.grid import Grid
-from workbench.ode.instance import Instance, Multipliers, Trajectory
+from workbench.ode.instance import Instance
 from workbench.ode.iterate import ODEIterate, Step
 from workbench.ode.newton import Event, Halt, PathPoint, Position, residual_norm
 from workbench.ode.scaling import Scaling

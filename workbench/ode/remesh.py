@@ -21,7 +21,14 @@ _ROUGH_ORDER = 2.5  # at a switch it is 2, and at a corner 3
 _THRESHOLDS = 2.0 ** -np.arange(0, 24, 0.5)
 
 
-def adapted(grid: Grid, summed: np.ndarray, peak: np.ndarray, switches: np.ndarray, aim: float, keep: np.ndarray) -> Grid:
+def adapted(
+    grid: Grid,
+    summed: np.ndarray,
+    peak: np.ndarray,
+    switches: np.ndarray,
+    aim: float,
+    keep: np.ndarray,
+) -> Grid:
     """A mesh on which Σ summed and max peak are expected to be below `aim`.
 
     Intervals far better than needed merge with a neighbour, except across the breaks in `keep`.

@@ -61,7 +61,8 @@ def replay(
         np.concatenate([states[0], states[-1], trajectory.parameters])[None]
     )
     along = instance.values(trajectory.join(states, controls), tau)
-    violations, relative = {}, []
+    violations: dict[str, float] = {}
+    relative: list[float] = []
     for part, values, rows, first in (
         (point, along, scaling.point_rows, 1 + equations.states),
         (ends, at_ends, scaling.end_rows, 1 + len(equations.anchored)),
@@ -77,7 +78,7 @@ def replay(
     # Errors add up along the horizon, and are larger inside an interval than at its end.
     ok = (
         abs(replayed - objective) <= 100 * level * max(abs(objective), scaling.objective)
-        and (gaps <= min(1e3 * level, 0.1) * size).all()
+        and (gaps <= min(1e3 * level, 0.1) * size)[: len(names)].all()
         and (np.array(relative) <= min(1e3 * level, 0.1)).all()
     )
     return Replay(
@@ -92,7 +93,7 @@ def replay(
 
 
 def _integrate(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -> np.ndarray:
-    """The running cost's tally and the states at `_PLACES`, restarting where the control may jump."""
+    """The running cost's tally and the states at `_PLACES`, interval by interval."""
     grid, block = trajectory.grid, instance.equations.point.block
     z, clock = trajectory.points()[:1].copy(), np.zeros(1)
     values = np.empty(sum(block.counts))

@@ -42,7 +42,7 @@ class ShortStep(ODESolver):
     ) -> Events:
         instance, grid = Instance(problem), Grid.uniform(settings["intervals"])
         check_ends(instance)
-        here = yield from enter_path(instance, grid, start and hint_from(instance, grid, start))
+        here = yield from enter_path(instance, grid, hint_from(instance, grid, start) if start else None)
         yield Event(here.position, here.mu, "start", here.details)
         here = yield from reach_path(damped(here.position, 0.0), here.mu, _EXACT, "barrier")
         sigma = settings["sigma"]

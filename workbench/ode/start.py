@@ -6,18 +6,21 @@ method, from the same guess and then from others.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from workbench.ode import guess, scaling
-from workbench.ode.descent import Descent
+from workbench.ode.descent import Descent, unbounded
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.iterate import Phase
 from workbench.ode.newton import Event, Halt, PathPoint, Position
 from workbench.ode.penalty import Penalty
+from workbench.ode.probing import guessed_sizes
 from workbench.ode.remesh import carried, resampled
 from workbench.ode.transcription import Point, Transcription
 from workbench.status import Status
@@ -25,7 +28,9 @@ from workbench.status import Status
 FIRST_MU = 0.1  # in scaled units: the barrier weighs a tenth of the objective
 FIRST_DAMPING = 1.0
 _RESTORATIONS = 4
+_OUTGROWN, _REGROWTHS, _ENDLESS = 30.0, 10, 1e11
 _SEARCH_INTERVALS = 30
+T = TypeVar("T")
 Reaching = Generator[Event, None, PathPoint]
 
 
@@ -35,6 +40,7 @@ class Attempt:
     steps: int
     stretch: float = 1.0  # of a free duration
     simulate: bool = False
+    heed: bool = True  # the user's guesses, and the middles of ranges
     noise: float = 0.01
     finer: int = 1  # a coarse mesh can be infeasible where the problem is not
     hasty: bool = True
@@ -42,14 +48,17 @@ class Attempt:
 
 def attempts(instance: Instance, may_refine: bool) -> Iterator[Attempt]:
     free_time = instance.equations.free_time
-    yield Attempt(0.0, 20)
+    yield Attempt(0.0, 60)
     yield Attempt(1e-3, 80)
     if free_time:
         yield Attempt(1e-3, 80, stretch=5.0)
     yield Attempt(1e-4, 100, simulate=True)
     if free_time:
         yield Attempt(1e-4, 80, stretch=30.0)
-        yield Attempt(1e-3, 60, stretch=0.1)
+        yield Attempt(1e-3, 60, stretch=0.05)
+        if math.isinf(instance.upper[-1]):
+            yield from (Attempt(1e-3, 60, stretch=stretch) for stretch in (1e3, 1e5))
+    yield Attempt(1e-3, 80, heed=False)
     yield Attempt(1e-2, 80, noise=0.3, stretch=2.0)
     yield Attempt(1e-5, 200, finer=4 if may_refine else 1, hasty=False)
 
@@ -57,34 +66,71 @@ def attempts(instance: Instance, may_refine: bool) -> Iterator[Attempt]:
 def begin(
     instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None = None
 ) -> Reaching:
-    """One attempt to reach the path at `FIRST_MU`, from the hint or else from the problem's guess."""
+    """One attempt to reach the path at `FIRST_MU`, from the hint or else from the guess."""
     if attempt.softness and attempt.hasty and grid.intervals > 2 * _SEARCH_INTERVALS:
         # The search may be long, and what it finds does not depend on the mesh.
         found = yield from begin(instance, Grid.uniform(_SEARCH_INTERVALS), attempt, hint)
         yield Event(found.position, FIRST_MU, "start", found.details)
         coarse, point = found.position.nlp, found.position.point
         nlp = Transcription(instance, grid, coarse.scaling, FIRST_DAMPING)
-        position = carried(nlp, coarse.trajectory(point.x), coarse.multipliers(point, FIRST_MU), FIRST_MU)
+        position = carried(
+            nlp, coarse.trajectory(point.x), coarse.multipliers(point, FIRST_MU), FIRST_MU
+        )
         return (yield from within(attempt.steps, reach_path(position, FIRST_MU, 0.5, "start")))
     if attempt.finer > 1:
         grid = replace(
             grid, breaks=np.append(grid.spread(np.arange(attempt.finer) / attempt.finer), 1.0)
         )
-    plain = resampled(hint, grid) if hint else guess.plain_guess(instance, grid, attempt.stretch)
+    plain = (
+        resampled(hint, grid)
+        if hint
+        else guess.plain_guess(instance, grid, attempt.stretch, attempt.heed)
+    )
     if attempt.simulate:
         plain = guess.simulated(instance, plain)
-    position = first_position(instance, plain, attempt.noise)
-
-    def steps() -> Reaching:
-        if attempt.softness:
-            near = yield from Penalty(FIRST_MU, attempt.softness).run(position, 0.03, attempt.hasty)
-            return (yield from reach_path(near, FIRST_MU, 0.5, "start", attempt.hasty))
-        reached = yield from Descent(FIRST_MU, patience=3).run(position, 0.5, "start")
+    firsts: list[Position] = []
+    for _ in range(_REGROWTHS):
+        position = first_position(instance, plain, attempt.noise)
+        reached = yield from _until_outgrown(
+            position, within(attempt.steps, _steps(position, attempt))
+        )
         if isinstance(reached, PathPoint):
             return reached
-        raise Halt(Status.STALLED)
+        plain = reached.nlp.trajectory(reached.point.x)
+        firsts.append(position)
+        scale = reached.nlp.scaling.objective / firsts[0].nlp.scaling.objective
+        if firsts[0].at.objective - scale * reached.at.objective > _ENDLESS:
+            raise unbounded(reached)
+    raise Halt(Status.STALLED)
 
-    return (yield from within(attempt.steps, steps()))
+
+def _steps(position: Position, attempt: Attempt) -> Reaching:
+    if attempt.softness:
+        near = yield from Penalty(FIRST_MU, attempt.softness).run(position, 0.03, attempt.hasty)
+        return (yield from reach_path(near, FIRST_MU, 0.5, "start", attempt.hasty))
+    reached = yield from Descent(FIRST_MU, patience=3).run(position, 0.5, "start")
+    if isinstance(reached, PathPoint):
+        return reached
+    raise Halt(Status.STALLED)
+
+
+def _until_outgrown(
+    first: Position, steps: Reaching
+) -> Generator[Event, None, PathPoint | Position]:
+    """Stops early at a position whose objective has left the scale of the first one behind."""
+    while True:
+        try:
+            event = next(steps)
+        except StopIteration as end:
+            return end.value
+        yield event
+        position = event.position
+        gain = first.at.objective - position.at.objective
+        if (
+            gain > _OUTGROWN
+            and position.violation(FIRST_MU) < 0.1 * np.abs(position.point.x - first.point.x).max()
+        ):
+            return position
 
 
 def enter_path(instance: Instance, grid: Grid, hint: Trajectory | None) -> Reaching:
@@ -98,7 +144,7 @@ def enter_path(instance: Instance, grid: Grid, hint: Trajectory | None) -> Reach
     raise failure
 
 
-def within(count: int, steps: Reaching) -> Reaching:
+def within(count: int, steps: Generator[Event, None, T]) -> Generator[Event, None, T]:
     """The same steps, if there are at most `count`."""
     for _ in range(count):
         try:
@@ -111,11 +157,13 @@ def within(count: int, steps: Reaching) -> Reaching:
 
 def first_position(instance: Instance, plain: Trajectory, noise: float) -> Position:
     """A scaled, interior start near the guess, at which every formula has a derivative."""
-    sizes = scaling.guessed_sizes(instance, plain)
+    sizes = guessed_sizes(instance, plain)
+    if guess.undefined_row(instance, guess.inside_bounds(instance, plain, 0.02 * sizes)):
+        noise = max(noise, 0.3)  # next to a singularity is hardly better than on it
     for seed in range(100):
         trajectory = guess.complete(instance, guess.shaken(instance, plain, sizes, noise, seed))
         if seed and guess.undefined_row(instance, trajectory):
-            noise *= 1.12
+            noise *= 1.08
             continue
         rows = scaling.scaling_for(instance, trajectory, sizes)
         nlp = Transcription(instance, plain.grid, rows, FIRST_DAMPING)
@@ -134,6 +182,18 @@ def _interior(nlp: Transcription, trajectory: Trajectory) -> Position:
     return Position(nlp, Point(x, np.zeros(len(at.c)), w, FIRST_MU / w), at)
 
 
+def _inside(position: Position) -> Position:
+    """The same trajectory strictly within its bounds, with fresh multipliers."""
+    nlp = position.nlp
+    trajectory = nlp.trajectory(position.point.x)
+    return _interior(nlp, guess.inside_bounds(nlp.instance, trajectory, 1e-6 * nlp.scaling.sizes))
+
+
+def check_feasible(position: Position) -> Generator[Event, None, Position]:
+    """Halts as infeasible if a nearly feasible point cannot be made feasible."""
+    return within(150, Penalty(FIRST_MU, 1e-4).run(_inside(position), 1e-8))
+
+
 def reach_path(
     position: Position, mu: float, tolerance: float, phase: Phase, hasty: bool = True
 ) -> Reaching:
@@ -145,9 +205,7 @@ def reach_path(
             return reached
         if phase != "start":
             break
-        nlp, violation = reached.nlp, reached.violation(mu)
-        inside = guess.inside_bounds(nlp.instance, nlp.trajectory(reached.point.x), 1e-6 * nlp.scaling.sizes)
-        position = _interior(nlp, inside)
+        position, violation = _inside(reached), reached.violation(mu)
         if not position.at.finite:
             break
         softness = min(softness, max(violation, 1e-7)) / 10

@@ -74,12 +74,19 @@ class Tape:
     """A program tied to arrays with one row for each point. The last input is common to all."""
 
     def __init__(
-        self, program: Program, count: int, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]
+        self,
+        program: Program,
+        count: int,
+        inputs: Sequence[np.ndarray],
+        outputs: Sequence[np.ndarray],
     ) -> None:
         chunks = -(-count // _CHUNK)
         self._width = width = -(-count // chunks)
         self._starts = [min(chunk * width, count - width) for chunk in range(chunks)]
-        self._inputs = [(array.reshape(count, -1), np.empty((array.size // count, width))) for array in inputs[:-1]]
+        self._inputs = [
+            (array.reshape(count, -1), np.empty((array.size // count, width)))
+            for array in inputs[:-1]
+        ]
         self._outputs = [
             (array.reshape(count, -1), np.empty((len(values), width)))
             for array, values in zip(outputs, program.outputs)
@@ -93,7 +100,9 @@ class Tape:
         arrays = {value: np.array(literal) for value, literal in program.literals}
         for value, argument, entry in program.inputs:
             common = argument == len(inputs) - 1
-            arrays[value] = np.array(inputs[-1][entry]) if common else self._inputs[argument][1][entry]
+            arrays[value] = (
+                np.array(inputs[-1][entry]) if common else self._inputs[argument][1][entry]
+            )
         registers: dict[int, np.ndarray] = {}
         self._steps: list[tuple[Callable, tuple[Any, ...]]] = []
         for operation, operands, value, register in program.steps:

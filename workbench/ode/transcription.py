@@ -94,6 +94,7 @@ class Transcription:
         self.x_weights = np.concatenate(
             [np.ones(states), np.repeat(grid.weights, width), np.ones(equations.parameters)]
         )
+        self._origin: np.ndarray | None = None
         self._lay_out_rows()
         self._lay_out_hessian()
         self._lay_out_differences()
@@ -154,7 +155,9 @@ class Transcription:
         )
         left, right = np.nonzero(np.tri(nodes.shape[2]))
         ripple = self.grid.scheme.ripple
-        self._ripple_curvature = np.broadcast_to(ripple[left] * ripple[right], nodes[..., left].shape)
+        self._ripple_curvature = np.broadcast_to(
+            ripple[left] * ripple[right], nodes[..., left].shape
+        )
         self.hessian_entries = (
             np.append(first, nodes[..., left]),
             np.append(second, nodes[..., right]),
@@ -223,13 +226,13 @@ class Transcription:
 
     @cached_property
     def relaxed(self) -> np.ndarray:
-        """1 on rows that an end condition may hold at zero. These need g ≥ −μ only."""
+        """1 on rows that need only g ≥ −μ, since an end condition may hold them at zero."""
         equations, explicit = self.instance.equations, self.grid.scheme.explicit
         point, ends, states = equations.point.block, equations.ends.block, equations.states
-        held = ends.depends[ends.equalities].any(axis=0)[0 if explicit else states :][:states]
+        held = np.logical_or.reduce(ends.depends[ends.equalities])[0 if explicit else states :][:states]
         rows = point.depends[point.inequalities, :states] @ held & ~equations.steered
-        relaxed = np.zeros(len(self.g_weights))
-        self.split(relaxed)[0][0 if explicit else -1] = rows
+        relaxed = np.where(self.strict, 0.0, self.instance.loose)
+        self.split(relaxed)[0][0 if explicit else -1, rows] = 1.0
         return relaxed
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
@@ -239,9 +242,16 @@ class Transcription:
             function.run()
         values, slopes = self._values / self._row_sizes, self._slopes * self._slope_scale
         objective = float(self._weights[self._costs] @ values[self._costs])
-        c = values[self._c] + self._differences @ x
+        c = values[self._c] + self._differences @ self.travelled(x)
         finite = math.isfinite(values.sum() + slopes.sum())
         return Evaluation(objective, c, values[self._g], slopes, x, finite)
+
+    def travelled(self, x: np.ndarray) -> np.ndarray:
+        """x with the states measured from their first initial values, so that no offset cancels."""
+        if self._origin is None:
+            self._origin = np.zeros(len(x))
+            self._origin[self.state_index] = x[self.state_index[0]]
+        return x - self._origin
 
     def gradient(
         self, at: Evaluation, lam: np.ndarray, eta: np.ndarray, cost: float = 1.0
@@ -262,7 +272,7 @@ class Transcription:
         return at.objective + float((self.damping * self._ripples(at) ** 2).sum()) / 2
 
     def _ripples(self, at: Evaluation) -> np.ndarray:
-        return at.x[self._state_nodes] @ self.grid.scheme.ripple
+        return self.travelled(at.x)[self._state_nodes] @ self.grid.scheme.ripple
 
     def _weighted(self, lam: np.ndarray, eta: np.ndarray, cost: float) -> np.ndarray:
         return self._weights * np.concatenate([np.full(self._costs.stop, cost), lam, -eta])
@@ -301,7 +311,8 @@ class Transcription:
             part.stiffness[:] = spring
             function.run()
         return np.append(
-            self._curvature * self._curvature_scale, self.damping[..., None] * self._ripple_curvature
+            self._curvature * self._curvature_scale,
+            self.damping[..., None] * self._ripple_curvature,
         )
 
     def split(self, rows: np.ndarray, group: int = 2) -> tuple[np.ndarray, np.ndarray]:
@@ -310,7 +321,7 @@ class Transcription:
         return rows[: count * height].reshape(count, height), rows[count * height :]
 
     def by_constants(self, point: Point) -> tuple[np.ndarray, ...]:
-        """The derivatives of J, c, g and the Lagrangian's gradient, one column for each constant."""
+        """The derivatives of J, c, g and the Lagrangian's gradient; a column for each constant."""
         self.hessian(point, 0 * point.w)  # fills in each part's z and multipliers
         count = len(self.instance.constants)
         gradient, groups = np.zeros((len(point.x), count)), []

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from workbench.ode.accuracy import Accuracy
 from workbench.ode.guess import complete
-from workbench.ode.instance import Instance
 from workbench.ode.jumps import jumps_along
-from workbench.ode.newton import Event
-from workbench.ode.recording import Outcome
-from workbench.ode.transcription import Transcription
+from workbench.ode.newton import Event, Halt
+from workbench.ode.recording import Events, Outcome
+from workbench.ode.start import check_feasible
 from workbench.status import Status
 
 # On a fixed mesh the estimate may exceed the tolerance. Beyond this it is no answer at all.
@@ -20,18 +17,14 @@ _USELESS = 0.05
 
 
 def verdict(answer: Event, accuracy: Accuracy, status: Status, adaptive: bool) -> Outcome:
-    nlp = answer.position.nlp
-    instance, trajectory = nlp.instance, nlp.trajectory(answer.position.point.x)
-    estimate, notes = accuracy.estimate, []
-    for jump in jumps_along(instance, trajectory, moved_only=True)[:1]:
-        point = instance.equations.point
-        label = ("The running cost", *point.equalities, *point.inequalities)[jump.row]
-        time = instance.start + instance.duration(trajectory.parameters) * jump.tau
-        return Outcome(Status.DISCONTINUOUS, f"{label} jumps at t = {time:.6g}.", answer=answer)
+    nlp, estimate, notes = answer.position.nlp, accuracy.estimate, []
+    if jumped := _discontinuity(answer):
+        return jumped
     if accuracy.is_zero:
         size = accuracy.size * nlp.scaling.objective
         notes.append(
-            f"The objective is zero within {estimate * size:.1e}; errors are relative to {size:.1e}."
+            f"The objective is zero within {estimate * size:.1e}; "
+ f"errors are relative to {size:.1e}."
         )
     if not adaptive and estimate > _USELESS:
         status = Status.MESH_TOO_COARSE
@@ -39,6 +32,29 @@ def verdict(answer: Event, accuracy: Accuracy, status: Status, adaptive: bool) -
         advice = "; more intervals would lower it" * (not adaptive)
         notes.append(f"The estimated error on this mesh is {estimate:.1e}{advice}.")
     return Outcome(status, " ".join(notes), estimate, answer)
+
+
+def post_mortem(furthest: Event) -> Events:
+    """Why the path was lost after this point."""
+    if jumped := _discontinuity(furthest):
+        return jumped
+    try:
+        yield from check_feasible(furthest.position)
+    except Halt as halt:
+        if halt.status is Status.INFEASIBLE:
+            return Outcome(halt.status, halt.cause)
+    return Outcome(Status.STALLED, answer=furthest)
+
+
+def _discontinuity(answer: Event) -> Outcome | None:
+    nlp = answer.position.nlp
+    instance, trajectory = nlp.instance, nlp.trajectory(answer.position.point.x)
+    for jump in jumps_along(instance, trajectory, moved_only=True):
+        point = instance.equations.point
+        label = ("The running cost", *point.equalities, *point.inequalities)[jump.row]
+        time = instance.start + instance.duration(trajectory.parameters) * jump.tau
+        return Outcome(Status.DISCONTINUOUS, f"{label} jumps at t = {time:.6g}.", answer=answer)
+    return None
 
 
 def lifting_is_exact(answer: Event, tol: float) -> bool:

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import os
-from dataclasses import replace
-
 import numpy as np
 
 from workbench.ode import guess
@@ -20,8 +17,6 @@ from workbench.ode.start import FIRST_MU, Reaching, reach_path, within
 from workbench.ode.transcription import Transcription
 from workbench.status import Status
 
-X = lambda k, d: float(os.environ.get(k, d))
-
 
 def resume(instance: Instance, grid: Grid, goal: Goal, start: ODESolution) -> Reaching:
     """Return to the path near its end, with the earlier multipliers."""
@@ -35,14 +30,10 @@ def resume(instance: Instance, grid: Grid, goal: Goal, start: ODESolution) -> Re
     position = damped(carried(nlp, start.trajectory, start.duals, mu), start.damping.max())
     if not position.at.finite:
         raise Halt(Status.STALLED)
-    there, _ = yield from correct(position, mu, goal.centering, int(X("WC", 4)))
+    there, _ = yield from correct(position, mu, goal.centering, 6)
     if there:
         return there
-    mu = float(
-        np.clip(
-            X("WM", 1) * (position.violation(mu) + np.abs(position.dual).sum()) ** 2, mu, FIRST_MU
-        )
-    )
+    mu = float(np.clip((position.violation(mu) + np.abs(position.dual).sum()) ** 2, mu, FIRST_MU))
     return (yield from within(25, reach_path(position.centred(mu), mu, goal.centering, "barrier")))
 
 
