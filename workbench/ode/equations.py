@@ -102,7 +102,9 @@ class Equations:
         path_equal += pinned
         point = Rows(
             ca.SX(self.sign * pointwise(structure.running)),
-            *map(_column, (rates, path_equal, bounds + path_unequal)),
+            _column(rates),
+            _column(path_equal),
+            _column(bounds + path_unequal),
             ca.vertcat(ca.SX(0, 1), *(names[name] for name, _ in structure.definitions)),
         )
         slacks, slack_values = inside.resolve(point, controls)
@@ -123,7 +125,7 @@ class Equations:
         given += [(f"{label} starts at 0", zero) for (label, _), zero in zip(integrands, zeros)]
         self.anchored = [i for i, v in enumerate(structure.states) if v.initial is not None]
         self.anchored += range(len(structure.states), len(rates))
-        statics = [*structure.parameters, *filter(_is_variable, [structure.end])]
+        statics = _variables(structure)[len(structure.states) + len(structure.controls) :]
         pinned, end_bounds = self._bounds(statics, self._static)
         if self.free_time and "min" not in self._limits["tf"]:
             end_bounds.append(("tf > start", self._duration))
@@ -134,7 +136,6 @@ class Equations:
         margins, margin_values = outside.resolve(ends, ca.SX(0, 1))
 
         parameters = ca.vertcat(margins, parameters)
-        self.state_names = [label for label, _ in rates]
         self.states, self.controls = len(rates), controls.numel() + slacks.numel()
         self.parameters, self.margins = parameters.numel(), margins.numel()
         z = ca.vertcat(states, ca.SX.sym("q", len(totals)), controls, slacks, parameters)
@@ -170,15 +171,13 @@ class Equations:
         for index, label in enumerate(labels):
             if label in labels[:index]:
                 labels[index] = f"{label} ({index + 1})"
-        lifted = (
-            np.flatnonzero(ca.which_depends(z, lifting[0], 1, True)) if lifting[0].numel() else []
-        )
+        lifted = ca.jacobian_sparsity(z, lifting[0]).row() if lifting[0].numel() else []
         return Part(
             block,
             tuple(label for label, _ in equalities),
             tuple(labels),
             len(bounds),
-            np.array(lifted, dtype=np.intp),
+            np.sort(np.array(lifted, dtype=np.intp)),
             ca.Function("exact", inputs, [ca.densify(lifting[1])]),
         )
 
@@ -254,7 +253,8 @@ class Equations:
     def steered(self) -> np.ndarray:
         """For each pointwise inequality, whether a control enters it."""
         block = self.point.block
-        return block.depends[block.inequalities, self.states : self.states + self.controls].any(1)
+        controls = block.depends[block.inequalities, self.states : self.states + self.controls]
+        return np.logical_or.reduce(controls, axis=1)
 
     @property
     def layout(self) -> tuple:
@@ -299,10 +299,6 @@ def _limits(problem: ODESnapshot, variable: Variable) -> tuple[str, ...]:
 def _variables(structure: ODEStructure) -> list[Variable]:
     end = [structure.end] if isinstance(structure.end, Variable) else []
     return [*structure.states, *structure.controls, *structure.parameters, *end]
-
-
-def _is_variable(item: object) -> bool:
-    return isinstance(item, Variable)
 
 
 def _relations(

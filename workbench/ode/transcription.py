@@ -111,8 +111,8 @@ class Transcription:
                 first, height = sum(block.counts[:group]), block.counts[group]
                 weights.append(np.repeat(part.weights, height))
                 sizes.append(np.tile(size[first : first + height], part.count))
-                starts = offset - first + height * np.arange(part.count)[:, None]
-                rows.append((starts + block.rows[entries]).ravel())
+                firsts = offset - first + height * np.arange(part.count)[:, None]
+                rows.append((firsts + block.rows[entries]).ravel())
                 columns.append(part.columns[:, block.columns[entries]].ravel())
                 offset += height * part.count
         row_cuts = np.cumsum([0, *map(len, weights)])
@@ -137,8 +137,8 @@ class Transcription:
         starts = np.searchsorted(self._rows, np.arange(offset + 1))
         size = len(self.sizes)
         self._transposed = sp.csc_matrix((self._slopes, self._columns, starts), (size, offset))
-        entries, starts = self._g_entries, starts[self._g.start :]
-        parts = self._slopes[entries], self._columns[entries], starts - starts[0]
+        entries, cuts = self._g_entries, starts[self._g.start :]
+        parts = self._slopes[entries], self._columns[entries], cuts - cuts[0]
         self._normals = sp.csr_matrix(parts, (len(self.g_weights), size))
         self._normals_transposed = self._normals.T
 
