@@ -36,17 +36,24 @@ def find_arcs(nlp: Transcription, point: Point) -> tuple[Arc, ...]:
     active = (w <= eta) & (relaxed == 0)
     labels = equations.point.inequalities
 
+    # Where a state starts or ends on its limit, the barrier alone leaves some mass.
+    least_mass = 3 * np.sqrt(np.median(point.w * point.eta)) if len(point.w) else 0.0
     state_arcs = []
     for row in np.flatnonzero(~equations.steered):
         near = (w[:, row] <= np.maximum(eta[:, row], 1e-5)) & (relaxed[:, row] == 0)
         mass = grid.weights * eta[:, row]
         for first, last in _runs(near):
-            if near[first] and active[first:last, row].any() and mass[first:last].sum() > 1e-5:
+            if (
+                near[first]
+                and active[first:last, row].any()
+                and mass[first:last].sum() > least_mass
+            ):
                 times = instance.start + duration * grid.tau[first:last]
                 state_arcs.append(_contact(labels[row], times, mass[first:last], duration))
-    held = np.zeros(len(w), dtype=bool)
+    held = np.zeros(len(w), dtype=int)  # the row of the state constraint that is active, plus one
     for arc in state_arcs:
-        held |= (edges[1:] > arc.start) & (edges[:-1] < arc.end) & (arc.kind == "bound")
+        if arc.kind == "bound":
+            held[(edges[1:] > arc.start) & (edges[:-1] < arc.end)] = 1 + labels.index(arc.name)
 
     rows, columns = block.hessian_entries
     curvature = nlp.hessian(point, 0 * point.w)[: len(w) * len(rows)].reshape(len(w), -1)
@@ -57,9 +64,10 @@ def find_arcs(nlp: Transcription, point: Point) -> tuple[Arc, ...]:
         )
         pressure = np.column_stack([np.zeros(len(w)), active * own * eta])
         bend = np.abs(curvature[:, (rows == index) & (columns == index)]).sum(axis=1) / grid.weights
-        arcs += _control_arcs(
-            control.name, pressure.argmax(axis=1), bend, held, edges, (None, *labels)
-        )
+        # A control that the Hamiltonian does not determine is determined by an active state limit.
+        holder = pressure.argmax(axis=1)
+        holder = np.where((holder == 0) & (bend < _FLAT), held, holder)
+        arcs += _control_arcs(control.name, holder, bend, edges, (None, *labels))
     return (*arcs, *state_arcs)
 
 
@@ -77,7 +85,6 @@ def _control_arcs(
     name: str,
     holder: np.ndarray,
     bend: np.ndarray,
-    held: np.ndarray,
     edges: np.ndarray,
     labels: tuple[str | None, ...],
 ) -> list[Arc]:
@@ -95,7 +102,7 @@ def _control_arcs(
             (edges[last] + edges[runs[number + 1][0]]) / 2 if number + 1 < len(runs) else edges[-1]
         )
         label = labels[holder[first]]
-        flat = np.median(bend[first:last]) < _FLAT and not held[first:last].all()
+        flat = np.median(bend[first:last]) < _FLAT
         kind: Literal["bound", "free", "singular"] = (
             "bound" if label else "singular" if flat else "free"
         )

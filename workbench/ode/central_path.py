@@ -25,8 +25,13 @@ from workbench.ode.verdict import lifting_is_exact, post_mortem, verdict
 from workbench.ode.warm import hint_from, resume
 from workbench.status import Status
 
-_CONTROLLERS: dict[str, Callable[[float | None], Controller]] = {"contraction": ContractionControl, "affine": AffineControl}
+_CONTROLLERS: dict[str, Callable[[float | None], Controller]] = {
+    "contraction": ContractionControl,
+    "affine": AffineControl,
+}
 _LOST_PATHS = 3
+# One attempt can run wild by itself. This many that end alike show that the problem is the cause.
+_PROOFS = {Status.UNBOUNDED: 3, Status.UNDEFINED: 3}
 
 
 class CentralPath(ODESolver):
@@ -108,16 +113,16 @@ def _solve(instance: Instance, settings: Mapping[str, Any], start: ODESolution |
         except Halt as halt:
             halts.append(halt)
         statuses = Counter(halt.status for halt in halts)
-        if (
-            statuses[Status.UNBOUNDED] > 2
-            or statuses[Status.UNDEFINED] > 3
-            or len(lost) >= _LOST_PATHS + 2 * (start is not None)
-        ):
+        if statuses[halts[-1].status] >= _PROOFS.get(halts[-1].status, len(tries) + 3):
+            return Outcome(halts[-1].status, halts[-1].cause)
+        if len(lost) >= _LOST_PATHS + 2 * (start is not None):
             break
-    if lost and not statuses[Status.UNBOUNDED]:
+    if lost:
         furthest = min((follower.furthest for follower in lost), key=lambda point: point.mu)
         return (yield from post_mortem(furthest))
-    if statuses[Status.STALLED] < len(halts):
-        del statuses[Status.STALLED]
-    status = statuses.most_common(1)[0][0]
-    return Outcome(status, [halt.cause for halt in halts if halt.status is status][-1])
+    causes = [halt.cause for halt in halts if halt.status is Status.INFEASIBLE]
+    return (
+        Outcome(Status.INFEASIBLE, causes[-1])
+        if 2 * len(causes) >= len(halts)
+        else Outcome(Status.STALLED)
+    )

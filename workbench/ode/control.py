@@ -39,7 +39,7 @@ def correct(
         yield Event(position, mu, "corrector", details)
         # Where constraints change sides the contraction is poor, although the step was good.
         grown = residual_norm(nlp, position.smoothed_residual(mu)) / residual_norm(nlp, residual)
-        if contraction > 0.7 and grown > 3:
+        if contraction > 0.7 and grown > 30:
             break
     return None, 0
 

@@ -66,7 +66,9 @@ class Follower:
             accuracy = Accuracy(here, self._goal.tol)
             at_end = here.mu <= 1.5 * accuracy.last_mu
             unfinished = at_end and not self._is_converged(here, accuracy)
-            if (unfinished or here.phase == "start") and self._is_misscaled(here):
+            if (unfinished or here.phase == "start" or _has_shrunk(here)) and self._is_misscaled(
+                here
+            ):
                 yield here
                 here = yield from self._move(here, here.position.nlp.grid, at_end, 0.0)
                 continue
@@ -112,6 +114,8 @@ class Follower:
         nlp = here.position.nlp
         trajectory, former = nlp.trajectory(here.position.point.x), nlp.scaling.sizes
         least = former / self._growth * (1e-10 if shrink else 1e-2)
+        if nlp.instance.equations.free_time:
+            least[-1] = 0.0
         sizes = np.maximum(
             scaling.observed_sizes(nlp.instance, trajectory, former), np.minimum(least, former)
         )
@@ -215,6 +219,14 @@ class Follower:
         self._setbacks += 1
         if halt.status is Status.UNBOUNDED or self._setbacks > _SETBACKS:
             raise halt
+
+
+def _has_shrunk(here: PathPoint) -> bool:
+    """Whether a free duration has become much shorter than its size."""
+    return (
+        here.position.nlp.instance.equations.free_time
+        and here.position.point.x[-1] < 0.5 / _MISSCALED
+    )
 
 
 def _unwrapped(here: PathPoint) -> PathPoint:

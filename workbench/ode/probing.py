@@ -150,9 +150,7 @@ class _Rows:
         goals[0][0] = goals[1][0] = goals[0][0] + goals[1][0]
         found = np.zeros(len(sizes))
         for index in np.flatnonzero(sizes == 0).tolist():
-            moves = [
-                self._ends.reach(place, goals[1]) for place in self._places(index)
-            ]
+            moves = [self._ends.reach(place, goals[1]) for place in self._places(index)]
             found[index] = min(
                 filter(None, [self._point.reach(index, goals[0]), *moves]), default=0.0
             )

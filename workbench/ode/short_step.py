@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -42,7 +43,9 @@ class ShortStep(ODESolver):
     ) -> Events:
         instance, grid = Instance(problem), Grid.uniform(settings["intervals"])
         check_ends(instance)
-        here = yield from enter_path(instance, grid, hint_from(instance, grid, start) if start else None)
+        here = yield from enter_path(
+            instance, grid, hint_from(instance, grid, start) if start else None
+        )
         yield Event(here.position, here.mu, "start", here.details)
         here = yield from reach_path(damped(here.position, 0.0), here.mu, _EXACT, "barrier")
         sigma = settings["sigma"]
@@ -72,9 +75,9 @@ def short_step(position: Position, mu: float, sigma: float) -> Event:
     step = system.solve(position.smoothed_residual(mu))
     there = position.moved(step)
     simplified = norm(nlp, system.solve(there.smoothed_residual(mu)))
-    contraction = simplified / max(norm(nlp, step), 1e-300)
-    details = {"contraction": contraction, "sigma": sigma}
     # Below this size the corrections are rounding, and their ratio means nothing.
-    if convex and there.at.finite and (contraction < 1 or simplified < 1e-9):
+    contraction = math.nan if simplified < 1e-10 else simplified / norm(nlp, step)
+    details = {"contraction": contraction, "sigma": sigma}
+    if convex and there.at.finite and not contraction >= 1:
         return PathPoint(there, mu, "short-step", details, system=system)
     return Event(there, mu, "short-step", details)

@@ -229,7 +229,9 @@ class Transcription:
         """1 on rows that need only g ≥ −μ, since an end condition may hold them at zero."""
         equations, explicit = self.instance.equations, self.grid.scheme.explicit
         point, ends, states = equations.point.block, equations.ends.block, equations.states
-        held = np.logical_or.reduce(ends.depends[ends.equalities])[0 if explicit else states :][:states]
+        held = np.logical_or.reduce(ends.depends[ends.equalities])[0 if explicit else states :][
+            :states
+        ]
         rows = point.depends[point.inequalities, :states] @ held & ~equations.steered
         relaxed = np.where(self.strict, 0.0, self.instance.loose)
         self.split(relaxed)[0][0 if explicit else -1, rows] = 1.0

@@ -24,7 +24,7 @@ def verdict(answer: Event, accuracy: Accuracy, status: Status, adaptive: bool) -
         size = accuracy.size * nlp.scaling.objective
         notes.append(
             f"The objective is zero within {estimate * size:.1e}; "
- f"errors are relative to {size:.1e}."
+            f"errors are relative to {size:.1e}."
         )
     if not adaptive and estimate > _USELESS:
         status = Status.MESH_TOO_COARSE
