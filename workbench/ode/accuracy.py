@@ -28,7 +28,7 @@ class Accuracy:
         size = abs(position.at.objective)
         self.is_zero = size < _ZERO * tol
         self.size = _ZERO if self.is_zero else size
-        self._yardstick = min(self.size, max(1.0, 1e-7 * size))
+        self._yardstick = min(self.size, max(1.0, 1e-9 * size))
         self.barrier = mu * self._inequalities / self._yardstick
         self.last_mu = _BARRIER_SHARE * tol * self._yardstick / max(self._inequalities, 1.0)
         self.mesh_goal = _MESH_SHARE * tol

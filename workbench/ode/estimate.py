@@ -119,7 +119,8 @@ def mesh_error(
         np.abs(integral(eta * g) - discrete(duals.eta * at_nodes[:, block.inequalities])),
         np.where(
             steered,
-            integral(np.maximum(-eta, 0.0)) * _jumps(g) + integral(np.abs(eta) * excess),
+            integral(np.maximum(-eta, 0.0)) * np.maximum(_jumps(g), np.ptp(g, axis=1))
+            + integral(np.abs(eta) * excess),
             around * overshoot / 2,
         ),
     )

@@ -61,6 +61,11 @@ class Follower:
 
     def follow(self, here: PathPoint) -> Generator[Event, None, tuple[PathPoint, Accuracy, Status]]:
         """From a point of the path to the tolerance."""
+        self.furthest = here
+        if here.position.distance(here.mu) > self._goal.centering:
+            yield Event(here.position, here.mu, here.phase, here.details)
+            steps = reach_path(here.position, here.mu, self._goal.centering, here.phase)
+            here = yield from within(_STEPS_PER_LEVEL, steps)
         while True:
             self.furthest = here = _unwrapped(here)
             accuracy = Accuracy(here, self._goal.tol)

@@ -72,11 +72,11 @@ class Position:
         size = 1 + self.nlp.c_weights @ np.abs(self.point.lam) / 100
         residual = max(np.abs(self.dual).sum() / size, self.violation(mu))
         rounding = _ROUNDING * len(self.point.x) * (50 + np.abs(self.point.x).max())
-        return max(centring, residual / (10 * mu + rounding))
+        return max(centring, (residual - rounding) / (10 * mu))
 
 
 # What rounding leaves of a residual's L¹ norm, for each unknown, with room to spare.
-_ROUNDING = 2e-15
+_ROUNDING = 4e-16
 
 
 def norm(nlp: Transcription, direction: Point) -> float:

@@ -1,0 +1,120 @@
+"""The pieces of the method against independent computations."""
+
+import casadi as ca
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from closed_forms import CLOSED_FORMS
+
+import workbench as wb
+from workbench.ode import complementarity, guess, start
+from workbench.ode.grid import Grid
+from workbench.ode.instance import Instance
+from workbench.ode.newton import NewtonSystem, Position, Residual
+from workbench.ode.pointwise import tabulate
+from workbench.ode.tape import program_of
+from workbench.ode.transcription import Point
+
+
+def random_position(problem, intervals, seed=0):
+    instance = Instance(problem.snapshot())
+    first = start.first_position(
+        instance, guess.plain_guess(instance, Grid.uniform(intervals)), 0.1
+    )
+    random, point = np.random.default_rng(seed), first.point
+    w, eta = random.uniform(0.1, 2, (2, len(point.w)))
+    return Position(first.nlp, Point(point.x, random.normal(size=len(point.lam)), w, eta))
+
+
+def test_fischer_burmeister_keeps_its_digits_at_extreme_ratios():
+    w = 10.0 ** np.arange(-14, 5)
+    assert np.abs(complementarity.psi(w, 1e-10 / w, 1e-10) / np.minimum(w, 1e-10 / w)).max() < 1e-14
+    # On the curve, ∂ψ/∂w over ∂ψ/∂η is η/w.
+    by_w, by_eta, _ = complementarity.slopes(w, 1e-10 / w, 1e-10)
+    np.testing.assert_allclose(by_w / by_eta, 1e-10 / w**2, rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    "name", ["goddard", "windshear", "orbit_raising", "hanging_chain", "least_fuel"]
+)
+@pytest.mark.parametrize("intervals", [4, 90])  # CasADi's interpreter, and the NumPy tape
+def test_newton_direction_is_the_derivative_of_the_residual(name, intervals):
+    problem = CLOSED_FORMS[name][0]() if name in CLOSED_FORMS else wb.example(name)
+    position, mu, step = random_position(problem, intervals), 0.1, 1e-6
+    system, residual = NewtonSystem.smoothed(position, mu), position.smoothed_residual(mu)
+    system.factor()
+    direction = system.solve(residual)
+    step /= max(1.0, np.abs(direction.x).max())
+    ahead, behind = (position.moved(direction, s).smoothed_residual(mu) for s in (step, -step))
+    for block, after, before in zip(residual, ahead, behind):
+        scale = np.abs(block).max(initial=0.0) + 1e-9 / step
+        np.testing.assert_allclose((after - before) / (2 * step), -block, atol=1e-4 * scale)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_inertia_matches_the_eigenvalues_on_the_null_space(seed):
+    position = random_position(wb.example("orbit_raising"), 5, seed)
+    nlp, point = position.nlp, position.point
+    system = NewtonSystem.barrier(position)
+    system.factor()
+    size = len(point.x)
+    half = sp.coo_matrix(
+        (nlp.hessian(point, point.eta / point.w), nlp.hessian_entries), (size, size)
+    ).toarray()
+    jacobian = sp.coo_matrix((nlp.jacobian(position.at), nlp.jacobian_entries)).toarray()
+    kernel = np.linalg.svd(jacobian)[2][len(jacobian) :]
+    eigenvalues = np.linalg.eigvalsh(kernel @ (half + half.T - np.diag(np.diag(half))) @ kernel.T)
+    assert system.negative == (eigenvalues < 0).sum() > 0
+
+
+def test_linear_solves_stay_exact_on_a_fine_mesh_with_a_stiff_barrier():
+    solution = wb.CentralPath(intervals=1600, adaptive=False, tol=1e-9).solve(
+        wb.example("bryson_denham")
+    )
+    assert solution.success
+    position = solution.position()
+    system, point = NewtonSystem.barrier(position), position.point
+    assert system.factor()
+    wanted = np.cos(np.arange(len(point.lam)) / len(point.lam))
+    direction = system.solve(Residual(0 * point.x, wanted, 0 * point.w, 0 * point.w))
+    np.testing.assert_allclose(position.at.c - position.moved(direction).at.c, wanted, atol=1e-5)
+
+
+def test_factorization_fill_is_linear_in_the_mesh():
+    def fill(intervals):
+        saddle_point = random_position(wb.example("goddard"), intervals).nlp.saddle_point
+        return saddle_point._solver.factors()[0].nnz / intervals
+
+    assert fill(1600) < 1.1 * fill(100)
+
+
+def test_tape_agrees_with_casadi_on_every_operation():
+    z, tau, c = ca.SX.sym("z", 2), ca.SX.sym("tau"), ca.SX.sym("c", 2)
+    a, b = z[0], z[1]
+    unary = "sin cos tan asin acos atan sinh cosh tanh asinh atanh exp log sqrt fabs".split()
+    rows = ca.vertcat(
+        *(getattr(ca, name)(a * b) for name in unary),
+        ca.acosh(1 + a), ca.atan2(a, b), a**b, a**2.5, 1 / a, ca.fmin(a, b), ca.fmax(a, c[0] * c[1]),
+        ca.if_else(ca.logic_and(a < b, ca.logic_not(tau <= 0.5)), ca.log(b - a), c[1]),
+        ca.logic_or(a == b, a != tau), a, a, c[0] + c[1], 3,
+    )  # fmt: skip
+    function = ca.Function("f", [z, tau, c], [rows, ca.densify(ca.jacobian(rows, z))])
+    assert program_of(function)
+    points = np.random.default_rng(0).uniform(0.1, 0.9, (5000, 3))
+    many = tabulate(function, points[:, :2], points[:, 2], np.array([0.7, 0.6]))
+    for rows in (slice(50), slice(-50, None)):
+        few = tabulate(function, points[rows, :2], points[rows, 2], np.array([0.7, 0.6]))
+        for by_tape, by_casadi in zip(many, few):
+            np.testing.assert_allclose(by_tape[rows], by_casadi, rtol=1e-12)
+
+
+def test_radau_objective_converges_with_order_five_and_the_estimate_follows():
+    problem, exact = wb.example("hager_lq"), (np.e**3 - 1) / (np.e**3 + 2)
+    meshes = [4, 8, 16]
+    solutions = [
+        wb.CentralPath(intervals=n, adaptive=False, tol=1e-11).solve(problem) for n in meshes
+    ]
+    errors = np.array([abs(solution.objective / exact - 1) for solution in solutions])
+    assert np.polyfit(np.log(meshes), np.log(errors), 1)[0] == pytest.approx(-5, abs=0.2)
+    ratios = [solution.error_estimate for solution in solutions] / errors
+    assert (ratios > 0.95).all() and (ratios < 3).all()
