@@ -15,7 +15,15 @@ def fixed(intervals, **settings):
 
 @pytest.mark.parametrize(
     "name",
-    "hager_lq bryson_denham brachistochrone vanderpol_control vanderpol_state rayleigh_control container_crane".split(),
+    [
+        "hager_lq",
+        "bryson_denham",
+        "brachistochrone",
+        "vanderpol_control",
+        "vanderpol_state",
+        "rayleigh_control",
+        "container_crane",
+    ],
 )
 def test_reference_answers_on_200_intervals(name):
     solution = fixed(200).solve(wb.example(name))

@@ -91,10 +91,27 @@ def test_factorization_fill_is_linear_in_the_mesh():
 def test_tape_agrees_with_casadi_on_every_operation():
     z, tau, c = ca.SX.sym("z", 2), ca.SX.sym("tau"), ca.SX.sym("c", 2)
     a, b = z[0], z[1]
-    unary = "sin cos tan asin acos atan sinh cosh tanh asinh atanh exp log sqrt fabs".split()
+    unary = [
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "asinh",
+        "atanh",
+        "exp",
+        "log",
+        "sqrt",
+        "fabs",
+    ]
     rows = ca.vertcat(
         *(getattr(ca, name)(a * b) for name in unary),
-        ca.acosh(1 + a), ca.atan2(a, b), a**b, a**2.5, 1 / a, ca.fmin(a, b), ca.fmax(a, c[0] * c[1]),
+        ca.acosh(1 + a), ca.atan2(a, b), a**b, a**2.5, 1 / a, ca.fmin(a, b),
+        ca.fmax(a, c[0] * c[1]),
         ca.if_else(ca.logic_and(a < b, ca.logic_not(tau <= 0.5)), ca.log(b - a), c[1]),
         ca.logic_or(a == b, a != tau), a, a, c[0] + c[1], 3,
     )  # fmt: skip

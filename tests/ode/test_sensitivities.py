@@ -19,9 +19,16 @@ def differences(solver, snapshot, constant, step=1e-4):
 
 @pytest.mark.parametrize(
     ("name", "state"),
-    [("hager_lq", "x"), ("vanderpol_control", "x1"), ("vanderpol_state", "x2"), ("brachistochrone", "y"),
-     ("orbit_raising", "r"), ("hanging_chain", "x"), ("hypersensitive", "x")],
-)  # fmt: skip
+    [
+        ("hager_lq", "x"),
+        ("vanderpol_control", "x1"),
+        ("vanderpol_state", "x2"),
+        ("brachistochrone", "y"),
+        ("orbit_raising", "r"),
+        ("hanging_chain", "x"),
+        ("hypersensitive", "x"),
+    ],
+)
 def test_sensitivities_match_differences(name, state):
     solver, snapshot = (
         wb.CentralPath(intervals=120, adaptive=False, tol=1e-9, centering=1e-4),
