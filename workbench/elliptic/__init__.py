@@ -1,0 +1,1 @@
+"""Semismooth Newton for elliptic systems with pointwise norm constraints on the controls."""
