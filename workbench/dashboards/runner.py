@@ -1,0 +1,110 @@
+"""Solves off the page's thread. The newest request wins, and cancels the one before."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import panel as pn
+
+from workbench.errors import ProblemError
+from workbench.solving import Run
+
+_FRAME_SECONDS = 0.25  # between drawings of a running solve; a quicker solve is drawn once
+_log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class Job:
+    """One solve. `progress`, `done` and `failed` are called on the page's thread."""
+
+    run: Run
+    examine: Callable[[Any], Any]  # further slow work on the solution, for the worker to do
+    progress: Callable[[list[Any]], None]  # takes the iterates so far
+    done: Callable[[list[Any], Any, Any], None]  # the iterates, the solution, what examine gave
+    failed: Callable[[str], None]
+    iterates: list[Any] = field(default_factory=list)
+    awaiting_frame: bool = False
+
+
+class Runner:
+    """The worker of one view in one tab. Without an event loop, as in a script, it blocks."""
+
+    def __init__(self) -> None:
+        self._job: Job | None = None
+        self._worker = ThreadPoolExecutor(1, "solve")
+        self._document = document = pn.state.curdoc
+        if document is not None and document.session_context is not None:
+            document.on_session_destroyed(lambda _: self.cancel())
+        else:
+            self._document = None
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None
+
+    def submit(self, job: Job) -> None:
+        self._job = job
+        try:
+            loop = asyncio.get_running_loop()
+        except RuntimeError:
+            self._work(job, lambda callback: callback())
+        else:
+            self._worker.submit(self._work, job, partial(loop.call_soon_threadsafe, self._on_page))
+
+    def cancel(self) -> None:
+        """Stop the running solve after its current step, and report nothing more of it."""
+        self._job = None
+
+    def _on_page(self, callback: Callable[[], None]) -> None:
+        if self._document is None:
+            callback()
+        elif self.busy:
+            self._document.add_next_tick_callback(callback)  # which holds the document's lock
+
+    def _work(self, job: Job, post: Callable[[Callable[[], None]], Any]) -> None:
+        if job is not self._job:
+            return
+        next_frame = time.monotonic() + _FRAME_SECONDS
+        try:
+            for iterate in job.run:
+                if job is not self._job:
+                    return
+                job.iterates.append(iterate)
+                if time.monotonic() >= next_frame and not job.awaiting_frame:
+                    job.awaiting_frame, next_frame = True, time.monotonic() + _FRAME_SECONDS
+                    post(partial(self._frame, job))
+            solution = job.run.solution
+            ending = partial(job.done, job.iterates, solution, job.examine(solution))
+        except ProblemError as error:
+            ending = partial(job.failed, str(error))
+        except Exception as error:  # the page must not wait for ever
+            _log.exception("A live solve raised an error")
+            ending = partial(job.failed, f"The solver failed with {type(error).__name__}.")
+        post(partial(self._end, job, ending))
+
+    def _frame(self, job: Job) -> None:
+        if job is self._job:
+            job.progress(list(job.iterates))
+        job.awaiting_frame = False
+
+    def _end(self, job: Job, ending: Callable[[], None]) -> None:
+        if job is self._job:
+            self._job = None
+            ending()
+
+
+def finished(solution: Any) -> Run:
+    """A run without steps, for showing a solution that exists already."""
+
+    def steps() -> Generator[Any, None, Any]:
+        yield from ()
+        return solution
+
+    return Run(steps())

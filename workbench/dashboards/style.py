@@ -1,0 +1,101 @@
+"""The look of the dashboard: style sheets, and the layouts that every view uses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import panel as pn
+
+from workbench.plots.drawing import INK, PALETTE
+
+FONT = "system-ui, sans-serif"
+_ACCENT, _FAULT = PALETTE[0], "#a8430a"
+
+_TEXT = f"""
+:host {{ font: 13px/1.35 {FONT}; color: {INK}; min-width: 0; overflow-wrap: anywhere; }}
+:host > div {{ width: 100%; }}
+nav {{ display: flex; flex-wrap: wrap; align-items: center; background: #12283a; padding: 0 16px; }}
+nav b {{ color: white; font-size: 16px; margin-right: 28px; padding: 9px 0; }}
+nav a {{ color: #c9d6e2; padding: 10px 14px 8px; font-size: 14px; text-decoration: none;
+  border-bottom: 3px solid transparent; }}
+nav a:hover, nav a[aria-current] {{ color: white; border-color: {PALETTE[5]}; }}
+h1 {{ font-size: 18px; margin: 0; }}
+h2 {{ font-size: 11px; margin: 9px 0 2px; letter-spacing: .07em; color: #52606d;
+  text-transform: uppercase; }}
+h3 {{ font-size: 13.5px; margin: 0 10px 0 0; display: inline; }}
+p {{ margin: 4px 0; }}
+table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
+th, td {{ text-align: left; padding: 1px 14px 1px 0; border-bottom: 1px solid #e4e9ee; }}
+.note {{ color: #52606d; font-size: 12px; line-height: 1.25; }}
+.head {{ height: 35px; overflow-y: auto; line-height: 17px; }}
+.key {{ font-size: 12px; margin-right: 9px; display: inline-block; }}
+.key i {{ display: inline-block; margin-right: 4px; vertical-align: middle; }}
+.status {{ min-height: 36px; font-variant-numeric: tabular-nums; }}
+.badge {{ color: white; background: #52606d; border-radius: 9px; padding: 1px 9px;
+  margin-right: 6px; font-weight: 600; }}
+.badge.good {{ background: #00775a; }}
+.badge.bad {{ background: {_FAULT}; }}
+.lesson, .fault {{ border-left: 3px solid {_ACCENT}; background: #e8f2f9; padding: 5px 8px; }}
+.fault {{ border-color: {_FAULT}; background: #fdf0e7; }}
+"""
+WIDGET = f"""
+:host {{ font: 12.5px {FONT}; }}
+.bk-btn, .bk-input {{ font: 12.5px {FONT}; }}
+.bk-btn {{ padding: 4px 8px; white-space: normal; }}
+.bk-btn.bk-active {{ background: {_ACCENT} !important; color: white; box-shadow: none; }}
+.bk-slider-title {{ white-space: normal; }}
+.noUi-connect {{ background: {_ACCENT} !important; }}
+.noUi-handle:focus, .bk-btn:focus-visible {{ outline: 2px solid {_ACCENT}; }}
+"""
+_FRAME = """
+:host { align-items: stretch; }
+@media (max-width: 760px) { :host { flex-direction: column-reverse !important; } }
+"""
+_SIDEBAR = """
+:host { flex: 0 0 %s !important; min-width: 0; background: #f4f6f8; padding: 2px 14px 14px;
+  box-sizing: border-box; border-right: 1px solid #dde3e9; }
+@media (max-width: 760px) { :host { flex: none !important; } }
+"""
+_MAIN = ":host { flex: 1 1 auto !important; min-width: 0; padding: 8px 14px; }"
+# At most three columns, and fewer where they would be too narrow to read.
+_GRID = """
+:host { display: grid !important; gap: 6px 14px; align-items: start;
+  grid-template-columns: repeat(auto-fill, minmax(max(270px, 30%), 1fr)); }
+"""
+
+
+def markup(html: str = "", **options: Any) -> pn.pane.HTML:
+    """A pane of HTML. It runs scripts, so escape whatever a user wrote."""
+    defaults = {"margin": 0, "sizing_mode": "stretch_width", "disable_math": True}
+    return pn.pane.HTML(html, stylesheets=[_TEXT], **defaults | options)
+
+
+def heading(text: str) -> pn.pane.HTML:
+    return markup(f"<h2>{text}</h2>")
+
+
+def column(*items: Any, **options: Any) -> pn.Column:
+    return pn.Column(*items, sizing_mode="stretch_width", **options)
+
+
+def row(*items: Any) -> pn.Row:
+    return pn.Row(*items, sizing_mode="stretch_width", styles={"gap": "6px"})
+
+
+def grid(*cells: Any) -> pn.Column:
+    return column(*cells, stylesheets=[_GRID])
+
+
+def wide(cell: Any) -> pn.Column:
+    """A cell of a grid that takes all columns but one."""
+    return column(cell, styles={"grid-column": "1 / -2"})
+
+
+def frame(sidebar: Any, main: Any, width: str = "280px") -> pn.Row:
+    """Controls beside the plots, or below them in a narrow window."""
+    return pn.Row(
+        column(sidebar, stylesheets=[_SIDEBAR % width]),
+        column(main, stylesheets=[_MAIN]),
+        sizing_mode="stretch_width",
+        stylesheets=[_FRAME],
+    )

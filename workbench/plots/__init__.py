@@ -1,0 +1,14 @@
+"""Solutions and iterates as plot data, and as HoloViews figures."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+__all__ = ["plot_solution"]
+
+
+def plot_solution(solution: Any) -> Any:
+    """The figure of a solution of either kind, as a HoloViews object."""
+    # Each kind has a module of its name, so that one never loads the other's libraries.
+    return importlib.import_module(f"{__name__}.{solution.problem.kind}").plot_solution(solution)
