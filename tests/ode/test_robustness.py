@@ -107,6 +107,16 @@ AWKWARD = {
         lambda: problem(1, {"x": (0, None, "abs(u)")}, BOXED, "u^2", "-x"),
         -0.25,
     ),
+    "coasting_at_the_tip_of_a_cone": (
+        lambda: problem(
+            3,
+            {"x": (0, 0.6, "vx"), "y": (0, 0.8, "vy"), "vx": (0, 0, "a"), "vy": (0, 0, "b")},
+            TWO | {"s": {"min": 0, "max": 1}},
+            "s",
+            **where(path=["a^2 + b^2 <= s^2"]),
+        ),
+        3 - sqrt(5),
+    ),
     "saturation": (
         lambda: problem(1, {"x": (0, None, "min(max(u, -1), 1)")}, FREE, "u^2/10", "-x"),
         -0.9,

@@ -256,6 +256,11 @@ class Equations:
         controls = block.depends[block.inequalities, self.states : self.states + self.controls]
         return np.logical_or.reduce(controls, axis=1)
 
+    @cached_property
+    def mixed(self) -> np.ndarray:
+        """The pointwise inequalities that hold a control and are no simple bounds."""
+        return np.flatnonzero(self.steered[self.point.bounds :]) + self.point.bounds
+
     @property
     def layout(self) -> tuple:
         """Equal for two problems whose iterates fit each other."""

@@ -15,6 +15,7 @@ from numpy.polynomial import legendre
 from workbench.ode.grid import Basis, Grid
 from workbench.ode.instance import Instance, Multipliers, Trajectory
 from workbench.ode.playback import played
+from workbench.ode.pointwise import Block
 from workbench.ode.scaling import Scaling
 
 
@@ -79,12 +80,21 @@ def mesh_error(
     c, g = values[..., block.equalities].copy(), values[..., block.inequalities]
     c[..., states] -= scheme.state_basis.slopes(nodes) @ y_nodes / widths[:, None]
     # What is left at the collocation points is Newton's error, and no finer mesh would remove it.
-    at_nodes = instance.values(raw.points(), instance.evaluation_tau(grid))
+    at_nodes, node_slopes = block.linearize(
+        raw.points(), instance.evaluation_tau(grid), instance.constants
+    )
     unsolved = grid.by_interval(at_nodes[:, block.equalities]).copy()
     unsolved[..., states] -= scheme.derivative @ y_nodes / widths[:, None]
     c -= basis @ unsolved
     lam_nodes = grid.by_interval(duals.lam)
     lam, eta = basis @ lam_nodes, basis @ grid.by_interval(duals.eta)
+
+    for row in equations.mixed:
+        # At the tip of a cone η is huge and the normal tiny. Only their product varies gently.
+        node_normal = _normal(block, row, at_nodes, node_slopes, scaling.sizes)
+        force = basis @ grid.by_interval((duals.eta[:, row] * node_normal)[:, None])
+        normal = _normal(block, row, values.reshape(count, -1), slopes, scaling.sizes)
+        eta[..., row] = force[..., 0] / normal.reshape(grid.intervals, -1)
 
     multipliers = np.concatenate([np.ones((*lam.shape[:2], 1)), lam, -eta], axis=2).reshape(
         count, -1
@@ -146,6 +156,16 @@ def mesh_error(
     return MeshError(
         *(np.where(np.isfinite(f), f, big * grid.widths) for f, big in zip(figures, fallback))
     )
+
+
+def _normal(
+    block: Block, row: int, values: np.ndarray, slopes: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """A smooth, positive measure of an inequality's gradient at each point."""
+    row += block.inequalities.start
+    entries = block.rows == row
+    gradient = slopes[:, entries] * sizes[block.columns[entries]]
+    return np.sqrt((gradient**2).sum(axis=1) + values[:, row] ** 2) + 1e-300
 
 
 def _damping_loss(grid: Grid, states: np.ndarray, damping: np.ndarray) -> np.ndarray:

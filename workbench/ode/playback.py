@@ -32,10 +32,9 @@ def played(instance: Instance, trajectory: Trajectory) -> Trajectory:
     room = np.where(curve > 0, upper - mean, mean - lower)
     swing = swing * _share(room, np.abs(curve)).min(axis=1, keepdims=True)
 
-    mixed = np.flatnonzero(equations.steered[equations.point.bounds :]) + equations.point.bounds
-    if mixed.size:
+    if equations.mixed.size:
         block = equations.point.block
-        rows = block.inequalities.start + mixed
+        rows = block.inequalities.start + equations.mixed
         states = grid.scheme.state_basis.values(_PLACES) @ grid.states_by_interval(
             trajectory.states
         )
