@@ -130,13 +130,14 @@ class Discrete:
         return (self.norm(point.y - self.target) ** 2 + self.alpha * self.pairing(u, u)) / 2
 
     def newton_matrix(
-        self, derivative: Callable[[np.ndarray], np.ndarray]
+        self, derivative: Callable[[np.ndarray], np.ndarray], rough: bool = False
     ) -> Callable[[np.ndarray], np.ndarray]:
         """The map d ↦ (I + S D S*/α) d, for a pointwise derivative D."""
+        space = self.space.rough() if rough else self.space
 
         def apply(d: np.ndarray) -> np.ndarray:
             self.check_time()
-            image = self.response(derivative(self.space.adjoint(d)))
+            image = space.response(self.restricted(derivative(space.adjoint(d))))
             image *= 1 / self.alpha
             image += d
             return image

@@ -45,6 +45,9 @@ class ElementSpace:
         field[:, self._free] = values.T.reshape(len(loads), -1)
         return field
 
+    def rough(self) -> ElementSpace:
+        return self
+
     def coordinates(self, field: np.ndarray) -> np.ndarray:
         return self._roots * field
 

@@ -14,6 +14,7 @@ from workbench.elliptic.projection import Projection
 
 _CG_STEPS = 2_000  # a truncated solve still descends
 _TRIALS = 60
+_SINGLE_ROUNDING = 1e-6  # of a transform in single precision
 # Where P′ varies across the domain, its mean is a good model only of a mildly stiff system.
 _PRECONDITIONED_STIFFNESS = 300
 
@@ -23,9 +24,12 @@ def newton_solve(
 ) -> tuple[np.ndarray, int]:
     """Solve (I + S P′ S*/α) d = right by conjugate gradients. Returns d and the step count."""
     shape, size = right.shape, (right.size, right.size)
-    apply = problem.newton_matrix(projection.derivative)
+    symbol = problem.space.symbol
+    stiffness = math.inf if symbol is None else np.abs(symbol).max() ** 2 / problem.alpha
+    rough = accuracy > _SINGLE_ROUNDING * (1 + stiffness)
+    apply = problem.newton_matrix(projection.derivative, rough)
     matrix = LinearOperator(size, lambda d: apply(d.reshape(shape)).ravel(), dtype=float)
-    preconditioner, symbol = None, problem.space.symbol
+    preconditioner = None
     if symbol is not None and problem.shares is None:
         model = symbol**2 * (projection.mean_derivative() / problem.alpha)
         if model.max() < _PRECONDITIONED_STIFFNESS or not projection.active.any():

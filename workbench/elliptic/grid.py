@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 from functools import cached_property, reduce
 
@@ -69,7 +70,7 @@ class SineSpace:
     def __init__(self, grid: Grid, diffusion: float, reaction: float) -> None:
         n, k = grid.n, np.arange(1, grid.n)
         self.mesh: Mesh = grid
-        self._grid = grid
+        self._grid, self._single = grid, False
         self._interior = (slice(None), *[slice(1, -1)] * grid.dimension)
         self._root_volume = float(n) ** (-grid.dimension / 2)
         line = diffusion * (2 * n * np.sin(np.pi * k / (2 * n))) ** 2
@@ -79,8 +80,24 @@ class SineSpace:
         if n <= _DENSE_SIDE:
             self._sines = np.sqrt(2 / n) * np.sin(np.pi * (np.outer(k, k) % (2 * n)) / n)
 
+    def rough(self) -> SineSpace:
+        """The same maps in single precision, which are faster."""
+        other = copy.copy(self)
+        other._single = True
+        if self._grid.n <= _DENSE_SIDE:
+            other._sines = self._sines.astype(np.float32)
+        return other
+
     def _transform(self, values: np.ndarray) -> np.ndarray:
         """The orthonormal sine transform, which is its own inverse."""
+        if not self._single:
+            return self._sine_sums(values)
+        # Scaling keeps any units within the range of single precision.
+        size = np.float64(max(values.max(), -values.min()) or 1)
+        scaled = np.multiply(values, 1 / size, out=np.empty(values.shape, np.float32))
+        return self._sine_sums(scaled) * size
+
+    def _sine_sums(self, values: np.ndarray) -> np.ndarray:
         if self._grid.n > _DENSE_SIDE:
             return fft.dstn(values, type=1, axes=range(1, values.ndim), norm="ortho")
         result = self._sines @ values @ self._sines

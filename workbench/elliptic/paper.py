@@ -19,6 +19,7 @@ from workbench.status import Status
 _ACCURACY = 1e-10  # of the linear solves, which stand for the paper's exact ones
 _KRYLOV_VALUES = 60_000_000  # in the stored basis
 _LONGEST_CYCLE = 12
+_WANDERING = 40  # steps without a better residual
 _DIVERGED = 1e8  # relative residual
 
 
@@ -26,10 +27,18 @@ def steps(problem: Discrete, point: Point, tol: float) -> Iterator[Point]:
     """Newton steps from a point, until they repeat or blow up."""
     recent: deque[np.ndarray] = deque(maxlen=_LONGEST_CYCLE)
     ceiling = _DIVERGED * max(problem.residual(point), 1)
+    best, waited = np.inf, 0
     while True:
         yield (point := _step(problem, point))
         if not problem.residual(point) < ceiling:
             raise Stop(Status.DIVERGED)
+        best, waited = min(best, point.gap), 0 if point.gap < best else waited + 1
+        if waited >= _WANDERING:
+            raise Stop(
+                Status.CYCLING,
+                f"The iterates wander: {waited} steps have brought no better residual. "
+                "Use the globalised method.",
+            )
         distances = [norm(point.z - earlier) for earlier in recent]
         # A return to an earlier iterate counts only if the steps between are far from rounding.
         if distances and distances[0] > 1e-7 * problem.scale:

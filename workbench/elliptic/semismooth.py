@@ -52,7 +52,7 @@ class SemismoothNewton(Solver):
     )
     refine = param.Integer(default=0, bounds=(0, 10), doc="How often every cell is halved.")
     tol = param.Number(
-        default=1e-9, bounds=(1e-16, 1), doc="Largest residual, √(2·gap) over the target's norm."
+        default=1e-8, bounds=(1e-16, 1), doc="Largest residual, √(2·gap) over the target's norm."
     )
     algorithm = param.Selector(
         objects=list(_ALGORITHMS),
@@ -179,8 +179,8 @@ def _run(
         if (peclet := problem.space.peclet) > _PECLET:
             raise Stop(
                 Status.MESH_TOO_COARSE,
-                f"Convection outweighs diffusion within a cell (Péclet number {peclet:.3g}), so the "
-                f"fields oscillate. Use a mesh {math.ceil(peclet / _PECLET)} times as fine.",
+                f"Convection outweighs diffusion within a cell (Péclet number {peclet:.3g}), so "
+                f"the fields oscillate. Use a mesh {math.ceil(peclet / _PECLET)} times as fine.",
             )
     except Stop as stop:
         status, message = stop.status, stop.message

@@ -51,7 +51,7 @@ class EllipticSolution(Solution):
         names = "control_norm", "state_norm", "active_area", "residuals"
         return super().report() | {name: getattr(self, name) for name in names}
 
-    def _fields(self) -> dict[str, np.ndarray]:
+    def _named_fields(self) -> dict[str, np.ndarray]:
         last = self.last
         return {
             "state": last.y,
@@ -64,7 +64,7 @@ class EllipticSolution(Solution):
 
     def __getitem__(self, name: str) -> Callable[..., np.ndarray]:
         """A field as a function of the coordinates: components first, NaN outside the domain."""
-        fields = self._fields()
+        fields = self._named_fields()
         if name not in fields:
             hint = suggestion(name, fields) or f" The fields are {', '.join(fields)}."
             raise KeyError(f"There is no field {shown(name)}.{hint}")
@@ -84,7 +84,7 @@ class EllipticSolution(Solution):
         """The vertices (n, dim), the simplices, and each field with a row for each vertex."""
         simplices = self.mesh.simplices
         count = simplices.max() + 1
-        fields = {name: values.T[:count] for name, values in self._fields().items()}
+        fields = {name: values.T[:count] for name, values in self._named_fields().items()}
         return self.nodes.T[:count], simplices, fields
 
     def sensitivities(self) -> EllipticSensitivities:

@@ -45,6 +45,9 @@ class Space(Protocol):
     symbol: np.ndarray | None  # Λ⁻¹ in coordinates, if it is diagonal there
     peclet: float  # the largest ratio of convection to diffusion within half a cell
 
+    def rough(self) -> Space:
+        """The same maps to six digits, where that is faster."""
+
     def coordinates(self, field: np.ndarray) -> np.ndarray: ...
 
     def response(self, load: np.ndarray) -> np.ndarray:

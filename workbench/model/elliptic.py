@@ -70,7 +70,7 @@ class EllipticProblem(Problem[EllipticSnapshot]):
         size = len(target)
         if kind == "lame" and size != domain.dimension:
             raise ProblemError(
-                f"A displacement has {domain.dimension} components here, but the target has {size}.",
+                f"A displacement has {domain.dimension} components, but the target has {size}.",
                 "target",
             )
         control = fields.section(document.get("control"), "control", ("B", "b", "region"))

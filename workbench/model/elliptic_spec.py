@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from workbench.errors import ProblemError, shown
+from workbench.model.constants import Slider
 from workbench.model.elliptic_domain import Domain
 from workbench.model.elliptic_latex import elliptic_latex
 from workbench.model.formula import Formula
@@ -75,6 +76,16 @@ class EllipticSnapshot(Snapshot):
     @property
     def components(self) -> int:
         return len(self.target)
+
+    def sliders(self) -> dict[str, Slider]:
+        """α comes first, and spans many decades unless it has a range of its own."""
+        sliders, value = super().sliders(), self.alpha
+        alpha = sliders.pop("alpha")
+        if not alpha.declared:
+            alpha = Slider("Control cost α", value, min(value, 1e-8), max(value, 1), True)
+        elif alpha.min <= 0:
+            alpha = replace(alpha, min=min(value, 1e-8))
+        return {"alpha": alpha} | sliders
 
     def ellipsoid(self) -> tuple[np.ndarray, np.ndarray]:
         """B and b as numbers."""

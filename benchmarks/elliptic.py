@@ -1,0 +1,101 @@
+"""Semismooth Newton beside Clarabel, and its growth with the mesh, in CPU seconds on one thread.
+
+python benchmarks/elliptic.py [--repeats N]
+"""
+
+import argparse
+import multiprocessing
+import os
+import resource
+import time
+from statistics import median
+
+
+def timed(function, *arguments):
+    began = time.process_time()
+    return function(*arguments), time.process_time() - began
+
+
+def workbench_row(name, n, repeats):
+    import workbench as wb
+
+    problem, solver, times = wb.example(name), wb.SemismoothNewton(mesh=n), []
+    for _ in range(repeats):
+        run, setup = timed(solver.iterate, problem)
+        solution, seconds = timed(run.finish)
+        times.append((setup, seconds))
+        row = {"steps": solution.iterations, "status": solution.status, "cost": solution.objective}
+        del run, solution
+    return row | _costs(times)
+
+
+def clarabel_row(name, n, repeats):
+    from elliptic_peer import cone_program
+
+    import workbench as wb
+    from workbench.elliptic.discrete import Discrete
+
+    problem, times = wb.example(name).snapshot(), []
+    data = Discrete(problem, n)
+    arguments = data.target.reshape(-1, n + 1, n + 1), problem.alpha, *problem.ellipsoid()
+    for _ in range(repeats):
+        (solver, read), setup = timed(cone_program, *arguments, data.shares)
+        result, seconds = timed(solver.solve)
+        times.append((setup, seconds))
+    row = {"steps": result.iterations, "status": str(result.status), "cost": read(result)[0]}
+    return row | _costs(times)
+
+
+def optimum(name, n):
+    """The discrete optimum, which a duality gap at the level of rounding certifies."""
+    import workbench as wb
+
+    return wb.solve(wb.example(name), mesh=n, tol=1e-12).objective
+
+
+def _costs(times):
+    setup, solve = map(median, zip(*times))
+    unit = 1 if os.uname().sysname == "Darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return {"setup": setup, "solve": solve, "peak": peak / 1e6}
+
+
+def apart(function, *arguments):
+    """Call in a fresh process, which has one thread and a peak memory of its own."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)
+
+
+def show(name, n, solver, row, exact):
+    print(
+        f"| {name} | {n} | {solver} | {row['status']} | {row['steps']} | {row['setup']:.4f} "
+        f"| {row['solve']:.4f} | {abs(row['cost'] / exact - 1):.0e} | {row['peak']:.0f} |",
+        flush=True,
+    )
+
+
+def main(repeats=3):
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    print("| Problem | Mesh | Solver | Status | Steps | Set-up, s | Solve, s | Cost error | MB |")
+    print("|---" * 9 + "|")
+    ratios, totals = [], {}
+    for name in ("laplace_ball", "laplace_ball_small_alpha", "laplace_ellipse", "laplace_region"):
+        exact = apart(optimum, name, 128)
+        ours = apart(workbench_row, name, 128, 9 * repeats)
+        peer = apart(clarabel_row, name, 128, repeats)
+        show(name, 128, "workbench", ours, exact)
+        show(name, 128, "Clarabel", peer, exact)
+        whole = (peer["setup"] + peer["solve"]) / (ours["setup"] + ours["solve"])
+        ratios.append(f"{name}: {peer['solve'] / ours['solve']:.0f}× ({whole:.0f}× with set-up)")
+    for name, n in (("laplace_ball", 512), ("laplace_ball", 1024), ("laplace_cube", 64)):
+        row = apart(workbench_row, name, n, repeats)
+        show(name, n, "workbench", row, apart(optimum, name, n))
+        totals[n] = row["setup"] + row["solve"]
+    print("\nClarabel's time over the workbench's:", *ratios, sep="\n  ")
+    print(f"From 512² to 1024², time grows {totals[1024] / totals[512]:.1f}×.")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--repeats", type=int, default=3)
+    main(parser.parse_args().repeats)
