@@ -9,6 +9,7 @@ from typing import Any
 VIEWS = {
     "central-path": ("Central path", "central_path", "CentralPathView"),
     "windshear": ("Windshear", "windshear", "WindshearView"),
+    "semismooth": ("Semismooth Newton", "semismooth", "SemismoothView"),
     "editor": ("Your problem", "editor", "EditorView"),
 }
 # The view in which the editor shows each kind of problem.
