@@ -70,3 +70,15 @@ def test_a_mesh_file_gives_the_same_answer_as_the_shape(tmp_path, suffix):
     for size in range(0, len(data) - 60, 97):
         with pytest.raises(wb.ProblemError):
             wb.loads(text, {name: data[:size]})
+
+
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_a_text_mesh_survives_an_editor_but_not_a_cut(tmp_path, encoding, newline):
+    grid = Grid(3, 2)
+    mesh = meshio.Mesh(np.c_[grid.nodes.T, np.zeros(16)], [("triangle", grid.simplices)])
+    mesh.write(tmp_path / "a.msh", "gmsh", binary=False)
+    content, text = (tmp_path / "a.msh").read_text(), ON_A_FILE.format("a.msh")
+    problem = wb.loads(text, {"a.msh": content.replace("\n", newline).encode(encoding)})
+    assert np.array_equal(problem.snapshot().domain.mesh[1], grid.simplices)
+    with pytest.raises(wb.ProblemError, match="cut short"):
+        wb.loads(text, {"a.msh": content[:-16].encode()})

@@ -128,8 +128,7 @@ def test_second_order_convergence_on_the_disk_with_an_active_bound():
 
 
 def test_a_tolerance_below_rounding_stalls():
-    problem = wb.example("lame_incompressible").snapshot().with_constants(alpha=1e-4, lambda_=1e7)
-    assert wb.solve(problem, mesh=8, tol=1e-16).status == "stalled"
+    assert wb.solve(wb.example("laplace_ball"), mesh=16, tol=1e-20).status == "stalled"
 
 
 def test_error_ratios_tend_to_zero():

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from bokeh import models, palettes
+from bokeh.models.annotations.legends import ColorBar
 
 from workbench.dashboards.charts import Chart
 from workbench.dashboards.semismooth_run import Progress
@@ -60,7 +61,7 @@ class SemismoothPlots:
             )
             source = models.ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh")})
             plot.image("image", "x", "y", "dw", "dh", source=source, color_mapper=colours)
-            bar = models.ColorBar(color_mapper=colours, width=8, padding=2)
+            bar = ColorBar(color_mapper=colours, width=8, padding=2)
             bar.ticker = models.BasicTicker(desired_num_ticks=4)
             bar.formatter = models.PrintfTickFormatter(format="%.4g")
             plot.add_layout(bar, "right")

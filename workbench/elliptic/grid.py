@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from scipy import fft, sparse
@@ -59,7 +59,7 @@ class Grid:
         starts = np.arange(len(hats) + 1) * hats.shape[1]
         size = len(hats), len(self.weights)
         matrix = sparse.csr_array((hats.ravel(), columns.ravel(), starts), size)
-        return matrix, (np.abs(x - 0.5) <= 0.5).all(axis=0)
+        return matrix, np.abs(x - 0.5).max(axis=0) <= 0.5
 
 
 class SineSpace:
@@ -77,15 +77,11 @@ class SineSpace:
         inverse = 1 / (reduce(np.add.outer, [line] * grid.dimension) + reaction)
         self.symbol: np.ndarray | None = inverse
         self._forward, self._backward = inverse * self._root_volume, inverse / self._root_volume
-        if n <= _DENSE_SIDE:
-            self._sines = np.sqrt(2 / n) * np.sin(np.pi * (np.outer(k, k) % (2 * n)) / n)
 
     def rough(self) -> SineSpace:
         """The same maps in single precision, which are faster."""
         other = copy.copy(self)
         other._single = True
-        if self._grid.n <= _DENSE_SIDE:
-            other._sines = self._sines.astype(np.float32)
         return other
 
     def _transform(self, values: np.ndarray) -> np.ndarray:
@@ -100,9 +96,10 @@ class SineSpace:
     def _sine_sums(self, values: np.ndarray) -> np.ndarray:
         if self._grid.n > _DENSE_SIDE:
             return fft.dstn(values, type=1, axes=range(1, values.ndim), norm="ortho")
-        result = self._sines @ values @ self._sines
+        sines = _sine_matrix(self._grid.n, values.dtype)
+        result = sines @ values @ sines
         if self._grid.dimension == 3:
-            result = (self._sines @ result.reshape(*values.shape[:2], -1)).reshape(values.shape)
+            result = (sines @ result.reshape(*values.shape[:2], -1)).reshape(values.shape)
         return result
 
     def _analysed(self, field: np.ndarray) -> np.ndarray:
@@ -122,8 +119,16 @@ class SineSpace:
         return coefficients
 
     def state(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not load.any():  # as at a cold start
+            return np.zeros(load.shape), np.zeros((len(load), *self._forward.shape))
         response = self.response(load)
         return self._synthesised(response / self._root_volume), response
 
     def adjoint(self, z: np.ndarray) -> np.ndarray:
         return self._synthesised(z * self._backward)
+
+
+@lru_cache(maxsize=8)
+def _sine_matrix(n: int, dtype: np.dtype) -> np.ndarray:
+    k = np.arange(1, n)
+    return (np.sqrt(2 / n) * np.sin(np.pi * (np.outer(k, k) % (2 * n)) / n)).astype(dtype)

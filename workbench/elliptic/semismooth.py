@@ -52,9 +52,9 @@ class SemismoothNewton(Solver):
     )
     refine = param.Integer(default=0, bounds=(0, 10), doc="How often every cell is halved.")
     tol = param.Number(
-        default=1e-8, bounds=(1e-16, 1), doc="Largest residual, √(2·gap) over the target's norm."
+        default=1e-8, bounds=(1e-20, 1), doc="Largest residual, √(2·gap) over the target's norm."
     )
-    algorithm = param.Selector(
+    algorithm: Any = param.Selector(
         objects=list(_ALGORITHMS),
         doc="globalised converges from any start. plain and continuation are the paper's "
         "Algorithms 1 and 2. gradient is the projected gradient method, for comparison.",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import tempfile
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.errors import ProblemError, shown
+from workbench.model.sources import decoded
 
 SHAPES = {"square": 2, "cube": 3, "disk": 2, "l-shape": 2}
 # Formats that can include other files by name are left out, since a mesh may be an upload.
@@ -73,9 +75,16 @@ def _read(name: str, data: bytes) -> tuple[np.ndarray, np.ndarray]:
             f"The mesh {shown(name)} must be a {', '.join(_READERS)} file. "
             "`meshio convert` makes one from other formats."
         )
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\n" not in data:
+        data = decoded(data, words_matter=False).encode()
+    # meshio takes what there is of a Gmsh file that ends early.
+    if suffix == ".msh" and b"$EndElements" not in data:
+        raise ProblemError(
+            f"{shown(name)} is cut short, or is not a Gmsh mesh: it has no $EndElements."
+        )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"mesh{suffix}")
-        path.write_bytes(data.removeprefix(b"\xef\xbb\xbf"))
+        path.write_bytes(data.removeprefix(codecs.BOM_UTF8))
         try:
             # meshio.read would end the process on a bad file.
             mesh = getattr(meshio, _READERS[suffix]).read(str(path))
@@ -89,6 +98,8 @@ def _read(name: str, data: bytes) -> tuple[np.ndarray, np.ndarray]:
         split = _SIMPLICES[dimension].get(block.type.rstrip("0123456789"))
         if split is None:
             raise ProblemError(f"The mesh has {block.type} cells. Use triangles or tetrahedra.")
+        if block.data.ndim != 2 or block.data.shape[1] <= np.max(split):
+            raise ProblemError("The mesh has cells whose vertices are missing.")
         pieces += [block.data[:, corners] for corners in split]
     return np.asarray(mesh.points, dtype=float), np.concatenate(pieces).astype(np.int64)
 

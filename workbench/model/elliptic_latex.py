@@ -33,7 +33,7 @@ def elliptic_latex(problem: EllipticSnapshot) -> str:
     bound = rf"\lvert {bounded} \rvert \le 1"
     if problem.region:
         bound += rf" \text{{ where }} {latex(problem.region)},\quad {_U} = 0 \text{{ elsewhere}}"
-    data = {
+    data: dict[str, Any] = {
         f"{_Y}_d": [[component] for component in problem.target],
         "B": problem.B,
         r"\mathbf{b}": [[entry] for entry in problem.b],

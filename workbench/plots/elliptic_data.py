@@ -56,11 +56,14 @@ class Canvas:
     def frame(self, iterate: EllipticIterate, was_active: np.ndarray | None = None) -> Frame:
         nodes, active = self._mesh.nodes, iterate.active
         was_active = active if was_active is None else was_active
-        shown = _thinned(iterate.u.any(axis=0))
+        shown = _thinned(np.abs(iterate.u).max(axis=0) > 0)
         values = iterate.u[:2, shown]
         return Frame(
             iterate.figures(),
-            *map(self.image, (iterate.u, iterate.y, iterate.beta, active)),
+            u=self.image(iterate.u),
+            y=self.image(iterate.y),
+            beta=self.image(iterate.beta),
+            active=self.image(active),
             values=values if len(values) == 2 else np.array([nodes[0, shown], values[0]]),
             values_active=active[shown],
             entered=nodes[:2, _thinned(active & ~was_active)],
