@@ -15,7 +15,7 @@ from workbench.dashboards.style import FONT, column, markup
 from workbench.plots.drawing import Axes, Boxes, Dots, Line, Mark, Shade, plottable
 
 # Two rows of plots fit under the page's head, from a laptop's screen to a projector's.
-_HEIGHT = "clamp(165px, 50vh - 190px, 330px)"
+_HEIGHT = ":host { height: clamp(170px, 50vh - 165px, 330px) !important; flex: none !important; }"
 # For each kind of mark, from back to front: its Bokeh glyph, and the field behind each property.
 _GLYPHS: dict[type, tuple[str, dict[str, str]]] = {
     Shade: ("vstrip", {"x0": "left", "x1": "right"}),
@@ -39,11 +39,12 @@ class Chart(pn.viewable.Viewer):
         self.marks: list[Mark] = []
         self.figure = _figure(name, axes, options)
         self._sources: dict[type, ColumnDataSource] = {}
+        self._add(Line, self._columns(Line, []))  # Bokeh warns of a figure without glyphs
         self._head = markup(self._legend())
         plot = pn.pane.Bokeh(self.figure, margin=0)
         self._layout = column(
             self._head,
-            plot,
+            column(plot, height=200, stylesheets=[_HEIGHT]),
             markup(f'<div class="note">{escape(axes.caption)}</div>'),
             styles={"min-width": "0"},
         )
@@ -85,7 +86,10 @@ class Chart(pn.viewable.Viewer):
             values = [getattr(mark, name) for mark in marks]
             if name in logs:
                 arrays = [plottable(value, logs[name]) for value in values]
-                data[name] = arrays if kind is Line else np.concatenate([[], *arrays])
+                lines = kind is Line
+                data[name] = (
+                    [*map(_sent, arrays)] if lines else _sent(np.concatenate([[], *arrays]))
+                )
             else:
                 data[name] = [value for value, count in zip(values, counts) for _ in range(count)]
         return data
@@ -106,18 +110,20 @@ def _figure(name: str, axes: Axes, options: dict[str, Any]) -> Any:
         "y_axis_type": "log" if axes.log_y else "linear",
         "x_axis_label": axes.x,
         "y_axis_label": axes.y,
-        "sizing_mode": "stretch_width",
-        "styles": {"height": _HEIGHT},
+        "sizing_mode": "stretch_both",
         "tools": "box_zoom,reset,save",
         "toolbar_location": "above",
         "toolbar_inner": True,
         "min_border_left": 58,  # room for any tick label, so that the frame stays put
         "min_border_right": 12,
+        "min_border_bottom": 42,
         "outline_line_color": "#cbd2d9",
     }
     plot: Any = figure(name=name, **defaults | options)
+    # Otherwise the browser reports each new range back, after every drawing.
+    plot.x_range.syncable = plot.y_range.syncable = False
     plot.toolbar.update(logo=None, autohide=True)
-    plot.grid.grid_line_color = "#edf0f3"
+    plot.grid.grid_line_color, plot.grid.level = "#edf0f3", "image"
     for axis, log in ((plot.xaxis, axes.log_x), (plot.yaxis, axes.log_y)):
         axis.ticker = (LogTicker if log else BasicTicker)(desired_num_ticks=4, num_minor_ticks=0)
         axis.axis_line_color = axis.major_tick_line_color = "#9aa5b1"
@@ -136,11 +142,16 @@ def _swatch(mark: Mark) -> str:
     return f"width:9px;height:9px;border-radius:{radius}px;background:{mark.colour};{opacity}"
 
 
+def _sent(array: np.ndarray) -> Any:
+    """Each array travels as a message of its own, which costs more than a short list does."""
+    return array.tolist() if len(array) <= 40 and not np.isnan(array).any() else array
+
+
 def _same(new: Any, old: Any) -> bool:
     if isinstance(new, dict):
         return all(_same(values, old[name]) for name, values in new.items())
-    if isinstance(new, np.ndarray):
+    if isinstance(new, np.ndarray) or isinstance(old, np.ndarray):
         return np.array_equal(new, old, equal_nan=True)
-    if new and isinstance(new[0], np.ndarray):
+    if isinstance(new, list):
         return len(new) == len(old) and all(map(_same, new, old))
-    return bool(len(new) == len(old) and new == old)
+    return bool(new == old)

@@ -27,12 +27,15 @@ def button(label: str, click: Callable[[], Any], **options: Any) -> pn.widgets.B
     return widget(pn.widgets.Button, label=label, on_click=lambda _: click(), **options)
 
 
-def download(label: str, filename: str, content: Callable[[], bytes]) -> pn.widgets.FileDownload:
+def download(
+    label: str, filename: str, content: Callable[[], bytes], **options: Any
+) -> pn.widgets.FileDownload:
     return widget(
         pn.widgets.FileDownload,
         label=label,
         filename=filename,
         callback=lambda: io.BytesIO(content()),
+        **options,
     )
 
 
@@ -177,7 +180,7 @@ class ConstantSliders(pn.viewable.Viewer):
             lambda value: self._moved(name, value),
             spec.logarithmic,
         )
-        self._slopes[name] = markup(min_height=15, margin=(-4, 0, 0, 0))
+        self._slopes[name] = markup(min_height=15, margin=(-1, 4, 0, 0))
         return column(scale.widget, self._slopes[name])
 
 
@@ -188,7 +191,7 @@ class Scrubber(pn.viewable.Viewer):
         super().__init__()
         self._owner, self._parameter, self._count = owner, name, 1
         self._timer: Any = None
-        self._play = button("Play", self._toggle, width=64, sizing_mode="fixed", align="center")
+        self._play = button("Play", self._toggle, width=64, sizing_mode=None, align="center")
         self._slider = widget(
             lambda **options: pn.widgets.FloatSlider.from_param(owner.param[name], **options),
             label=label,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from typing import Any
 from urllib.parse import urlencode
 
 import panel as pn
@@ -10,6 +11,11 @@ from workbench.dashboards.registry import VIEWS, view_class
 from workbench.dashboards.style import markup
 
 TITLE = "Optimal control workbench"
+# Panel's `location` would add an entry to the browser's history for each move of a slider.
+_REPLACE_ADDRESS = """
+clearTimeout(window.addressTimer)
+window.addressTimer = setTimeout(() => history.replaceState(null, "", source.value), 300)
+"""
 
 
 def page() -> pn.Column:
@@ -21,13 +27,14 @@ def page() -> pn.Column:
     name = query.pop("view") if query.get("view") in VIEWS else next(iter(VIEWS))
     pn.extension("katex", *["codeeditor"] * (name == "editor"))
     view = view_class(name)(query=query)
-    if (location := pn.state.location) is not None:
+    address = pn.widgets.TextInput(visible=False)
+    address.jscallback(value=_REPLACE_ADDRESS)
 
-        def write_link(*_: object) -> None:
-            location.search = "?" + urlencode({"view": name} | view.link)
+    def write_link(event: Any) -> None:
+        address.value = "?" + urlencode({"view": name} | event.new)
 
-        view.param.watch(write_link, "link")
-    return pn.Column(navigation(name), view, sizing_mode="stretch_width")
+    view.param.watch(write_link, "link")
+    return pn.Column(navigation(name), view, address, sizing_mode="stretch_width")
 
 
 def navigation(current: str) -> pn.pane.HTML:

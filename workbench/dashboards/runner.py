@@ -17,6 +17,9 @@ from workbench.errors import ProblemError
 from workbench.solving import Run
 
 _FRAME_SECONDS = 0.25  # between drawings of a running solve; a quicker solve is drawn once
+# A dragged slider sends values faster than any solve ends. Were each solve cancelled at once,
+# the plots would stand still until the hand does.
+_GRACE_SECONDS = 0.15
 _log = logging.getLogger(__name__)
 
 
@@ -31,6 +34,7 @@ class Job:
     failed: Callable[[str], None]
     iterates: list[Any] = field(default_factory=list)
     awaiting_frame: bool = False
+    series: int = 0  # shared by jobs that differ only in the values of constants
 
 
 class Runner:
@@ -38,6 +42,7 @@ class Runner:
 
     def __init__(self) -> None:
         self._job: Job | None = None
+        self._series = 0
         self._worker = ThreadPoolExecutor(1, "solve")
         self._document = document = pn.state.curdoc
         if document is not None and document.session_context is not None:
@@ -49,18 +54,27 @@ class Runner:
     def busy(self) -> bool:
         return self._job is not None
 
-    def submit(self, job: Job) -> None:
-        self._job = job
+    def submit(self, job: Job, nudge: bool = False) -> None:
+        """Start a job. After a mere `nudge`, a quick job before it may end and be shown first."""
+        self._series += not nudge
+        self._job, job.series = job, self._series
         try:
             loop = asyncio.get_running_loop()
         except RuntimeError:
             self._work(job, lambda callback: callback())
         else:
             self._worker.submit(self._work, job, partial(loop.call_soon_threadsafe, self._on_page))
+            # The first step alone may be long, and the page should say that it is under way.
+            loop.call_later(_FRAME_SECONDS, self._announce, job)
 
     def cancel(self) -> None:
         """Stop the running solve after its current step, and report nothing more of it."""
         self._job = None
+        self._series += 1
+
+    def _announce(self, job: Job) -> None:
+        if job is self._job and not job.iterates:
+            self._on_page(partial(self._frame, job))
 
     def _on_page(self, callback: Callable[[], None]) -> None:
         if self._document is None:
@@ -71,10 +85,12 @@ class Runner:
     def _work(self, job: Job, post: Callable[[Callable[[], None]], Any]) -> None:
         if job is not self._job:
             return
-        next_frame = time.monotonic() + _FRAME_SECONDS
+        began = time.monotonic()
+        next_frame = began + _FRAME_SECONDS
         try:
             for iterate in job.run:
-                if job is not self._job:
+                spared = job.series == self._series and time.monotonic() < began + _GRACE_SECONDS
+                if job is not self._job and not spared:
                     return
                 job.iterates.append(iterate)
                 if time.monotonic() >= next_frame and not job.awaiting_frame:
@@ -97,6 +113,8 @@ class Runner:
     def _end(self, job: Job, ending: Callable[[], None]) -> None:
         if job is self._job:
             self._job = None
+            ending()
+        elif self.busy and job.series == self._series:
             ending()
 
 

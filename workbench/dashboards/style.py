@@ -8,7 +8,7 @@ import panel as pn
 
 from workbench.plots.drawing import INK, PALETTE
 
-FONT = "system-ui, sans-serif"
+FONT = "Helvetica, Arial, sans-serif"
 _ACCENT, _FAULT = PALETTE[0], "#a8430a"
 
 _TEXT = f"""
@@ -27,10 +27,10 @@ p {{ margin: 4px 0; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
 th, td {{ text-align: left; padding: 1px 14px 1px 0; border-bottom: 1px solid #e4e9ee; }}
 .note {{ color: #52606d; font-size: 12px; line-height: 1.25; }}
-.head {{ height: 35px; overflow-y: auto; line-height: 17px; }}
+.head {{ min-height: 35px; line-height: 16px; align-content: end; }}
 .key {{ font-size: 12px; margin-right: 9px; display: inline-block; }}
 .key i {{ display: inline-block; margin-right: 4px; vertical-align: middle; }}
-.status {{ min-height: 36px; font-variant-numeric: tabular-nums; }}
+.status {{ min-height: 36px; padding-top: 1px; box-sizing: border-box; font-variant-numeric: tabular-nums; }}
 .badge {{ color: white; background: #52606d; border-radius: 9px; padding: 1px 9px;
   margin-right: 6px; font-weight: 600; }}
 .badge.good {{ background: #00775a; }}
@@ -41,18 +41,28 @@ th, td {{ text-align: left; padding: 1px 14px 1px 0; border-bottom: 1px solid #e
 WIDGET = f"""
 :host {{ font: 12.5px {FONT}; }}
 .bk-btn, .bk-input {{ font: 12.5px {FONT}; }}
-.bk-btn {{ padding: 4px 8px; white-space: normal; }}
-.bk-btn.bk-active {{ background: {_ACCENT} !important; color: white; box-shadow: none; }}
+.bk-btn {{ padding: 5px 3px !important; background: white !important;
+  border: 1px solid #c3ccd5 !important; box-shadow: none !important; }}
+.bk-btn a {{ padding: 0 !important; }}
+.bk-btn:hover {{ border-color: {_ACCENT} !important; }}
+.bk-btn.bk-active {{ background: {_ACCENT} !important; color: white !important; }}
 .bk-slider-title {{ white-space: normal; }}
 .noUi-connect {{ background: {_ACCENT} !important; }}
 .noUi-handle:focus, .bk-btn:focus-visible {{ outline: 2px solid {_ACCENT}; }}
+"""
+# Panel shows KaTeX's MathML, in which Chromium centres every column of a table.
+MATH = """
+:host { overflow-x: auto; font-size: 17px; }
+math { width: fit-content; margin: 6px 0; font-family: math, "Times New Roman", serif; }
+mtd { text-align: left; text-align: -webkit-left; }
 """
 _FRAME = """
 :host { align-items: stretch; }
 @media (max-width: 760px) { :host { flex-direction: column-reverse !important; } }
 """
 _SIDEBAR = """
-:host { flex: 0 0 %s !important; min-width: 0; background: #f4f6f8; padding: 2px 14px 14px;
+:host { flex: 0 0 %s !important; min-width: 0; background: #f4f6f8; align-self: stretch !important;
+  height: auto !important; padding: 2px 14px 14px;
   box-sizing: border-box; border-right: 1px solid #dde3e9; }
 @media (max-width: 760px) { :host { flex: none !important; } }
 """

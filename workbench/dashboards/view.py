@@ -16,7 +16,7 @@ from workbench.dashboards import gallery, links
 from workbench.dashboards.controls import ConstantSliders, button, download, widget
 from workbench.dashboards.runner import Job, Runner, finished
 from workbench.dashboards.status import outcome_html, status_html
-from workbench.dashboards.style import column, frame, heading, markup, row
+from workbench.dashboards.style import MATH, column, frame, heading, markup, row
 from workbench.errors import ProblemError
 from workbench.solving import Run, Solver
 from workbench.storage.exports import csv_bytes
@@ -107,7 +107,7 @@ class View(pn.viewable.Viewer):
     def __panel__(self) -> pn.Row:
         return self._layout
 
-    def solve(self) -> None:
+    def solve(self, nudge: bool = False) -> None:
         """Solve the problem as the controls have it, in place of any solve that is running."""
         try:
             self.problem = self._base.with_constants(**self.constants)
@@ -117,7 +117,7 @@ class View(pn.viewable.Viewer):
             self.runner.cancel()
             self._failed(str(error))
         else:
-            self._submit(run)
+            self._submit(run, nudge)
 
     def present(self, solution: Any) -> None:
         """Show a solution without solving again."""
@@ -127,7 +127,7 @@ class View(pn.viewable.Viewer):
         """Take a problem of the user's own, with its saved solution if there is one."""
         with self._batch(), self._silenced():
             self._own = self.problem = problem.snapshot()
-            self.constants = {}
+            self.constants, self._start = {}, None
             for name in self.settings if solution is not None else ():
                 saved = dict(solution.settings, method=solution.method).get(name)
                 links.read(self, [name], {name: str(saved)})
@@ -174,7 +174,7 @@ class View(pn.viewable.Viewer):
         self.status = markup(status_html("solving", ""))
         self._title, self._about, self._lesson = markup(), markup(), markup(margin=(3, 0))
         self._statement = pn.pane.LaTeX(
-            renderer="katex", sizing_mode="stretch_width", styles={"overflow-x": "auto"}
+            renderer="katex", sizing_mode="stretch_width", stylesheets=[MATH]
         )
         self._pin = button("Pin this run", self.pin)
         self._chooser = widget(
@@ -189,7 +189,7 @@ class View(pn.viewable.Viewer):
             ("Report", "report.html"): lambda solution: solution.to_html().encode(),
         }
         self._downloads = [
-            download(label, filename, partial(self._export, write))
+            download(label, filename, partial(self._export, write), disabled=True)
             for (label, filename), write in exports.items()
         ]
         self.sidebar = column(
@@ -253,15 +253,17 @@ class View(pn.viewable.Viewer):
                 self._introduce()
             self._annotate()
             if names & {"example", "constants", *self.settings}:
-                self.solve()
+                self.solve(nudge=names == {"constants"})
             else:
                 self.redisplay(names)
 
-    def _submit(self, run: Run) -> None:
-        self.runner.submit(Job(run, self.examine, self._progress, self._done, self._failed))
+    def _submit(self, run: Run, nudge: bool = False) -> None:
+        job = Job(run, self.examine, self._progress, self._done, self._failed)
+        self.runner.submit(job, nudge)
 
     def _progress(self, iterates: list[Any]) -> None:
-        self.iterates, self.solution, self.findings = iterates, None, {}
+        if iterates:
+            self.iterates, self.solution, self.findings = iterates, None, {}
         self._report(status_html("solving", f"{len(iterates)} iterates so far"))
 
     def _done(self, iterates: list[Any], solution: Any, findings: dict[str, Any]) -> None:
@@ -273,7 +275,8 @@ class View(pn.viewable.Viewer):
 
     def _failed(self, cause: str) -> None:
         self.findings = {}
-        self._report(status_html("refused", f"{cause} The plots show the run before.", "bad"))
+        before = " The plots show the run before." if self.iterates or self.solution else ""
+        self._report(status_html("refused", cause + before, "bad"))
 
     def _report(self, status: str) -> None:
         with self._batch():

@@ -49,7 +49,7 @@ class WindshearView(PathView):
         ),
         Lesson(
             "A stronger wind",
-            "A wind that is one fifth stronger costs more than 200 ft. The slope dJ/dwind beside "
+            "A wind that is one fifth stronger costs more than 120 ft. The slope dJ/dwind beside "
             "the slider says how fast the margin goes.",
             {"constants": {"wind": 1.2}},
         ),

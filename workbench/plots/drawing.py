@@ -76,6 +76,11 @@ class Axes:
     log_y: bool = False
 
 
+def extent(x: ArrayLike, y: ArrayLike) -> Line:
+    """An invisible line that the axes make room for, so that they hold still as data moves."""
+    return Line(x, y, alpha=0.0)
+
+
 def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 

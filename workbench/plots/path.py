@@ -17,13 +17,13 @@ from workbench.plots.drawing import (
     Line,
     Mark,
     colour,
-    plottable,
+    extent,
 )
-from workbench.plots.scene import Scene, cell_edges, scene_of, spread, stretches
-from workbench.plots.trajectories import MOST_SERIES
+from workbench.plots.scene import Scene, cell_edges, scene_of, span, spread, stretches
+from workbench.plots.trajectories import MOST_SERIES, NO_INEQUALITIES
 
 _MOST_ROWS, _MOST_DOTS = 40, 400
-_LEVEL_COLOURS = ("#fde725", "#90d743", "#35b779", "#21918c", "#31688e", "#443983", "#440154")
+_LEVEL_COLOURS = ("#e3edf6", "#b5d4e9", "#7db8da", "#4594c7", "#1f6eb3", "#0a4a90", "#04193a")
 _PHASES = ("start", "corrector", "barrier", "short-step", "predictor", "sqp")
 
 BAND = Axes(
@@ -83,7 +83,7 @@ def band(scene: Scene) -> list[Mark]:
     marks: list[Mark] = [
         _boxes(strips, label, colour(index)) for index, (label, strips) in enumerate(boxes.items())
     ]
-    return [*marks, *_level_line(scene)]
+    return [*(marks or [NO_INEQUALITIES]), *_level_line(scene)]
 
 
 def complementarity(scene: Scene) -> list[Mark]:
@@ -94,16 +94,16 @@ def complementarity(scene: Scene) -> list[Mark]:
         Dots(point.w[label][::stride], point.eta[label][::stride], "", colour(index), 6, 0.6)
         for index, label in enumerate(labels)
     ]
-    slacks = plottable([point.w[label] for label in labels], log=True)
-    if np.isnan(slacks).all() or not point.mu > 0:
-        return marks
-    # The guides cross at w = √(ρμ), which is always in the picture.
-    crossing = np.sqrt(scene.rho * point.mu)
-    w = np.array([min(np.nanmin(slacks), crossing) / 2, max(np.nanmax(slacks), crossing) * 2])
+    if not labels or not point.mu > 0:
+        return marks or [NO_INEQUALITIES]
+    w, eta = span(scene.path, "w"), span(scene.path, "eta")
+    # Each guide ends where it leaves the box that holds the dots of the whole path.
+    curve, ray = (np.clip(ends, *w) for ends in (point.mu / eta[::-1], scene.rho * eta))
     return [
         *marks,
-        Line(w, point.mu / w, f"w·η = μ = {point.mu:.2g}", INK, 1.2),
-        Line(w, w / scene.rho, "w = ρ·η", GREY, 1.5, "dashed"),
+        extent(w, eta),
+        Line(curve, point.mu / curve, f"w·η = μ = {point.mu:.2g}", INK, 1.2),
+        Line(ray, ray / scene.rho, "w = ρ·η", GREY, 1.5, "dashed"),
     ]
 
 
@@ -195,9 +195,10 @@ def _boxes(strips: Sequence[np.ndarray], label: str, tint: str) -> Boxes:
 
 def _level_line(scene: Scene) -> list[Mark]:
     point = scene.point
-    # The invisible line holds the axis still, whatever the rows contain.
-    extent = Line([point.mesh[0]] * 2, [2 * scene.path[0].mu, scene.path[-1].mu / 2], alpha=0.0)
-    return [extent, Line(point.mesh[[0, -1]], [point.mu] * 2, "μ on show", INK, 1.5)]
+    return [
+        extent([point.mesh[0]] * 2, [2 * scene.path[0].mu, scene.path[-1].mu / 2]),
+        Line(point.mesh[[0, -1]], [point.mu] * 2, "μ on show", INK, 1.5),
+    ]
 
 
 def _by_step(steps: Sequence[Step], field: str) -> tuple[list[int], list[float]]:

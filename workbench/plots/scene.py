@@ -60,6 +60,14 @@ def spread(points: Sequence[ODEIterate], most: int) -> list[ODEIterate]:
     return [points[index] for index in chosen.round().astype(int)]
 
 
+def span(path: Sequence[ODEIterate], field: str) -> np.ndarray:
+    """The least and greatest positive "w" or "eta" at the two ends of the path."""
+    series = [values for point in (path[0], path[-1]) for values in getattr(point, field).values()]
+    values = np.concatenate([[], *series])
+    values = values[values > 0]
+    return np.array([values.min(), values.max()] if len(values) else [1.0, 1.0])
+
+
 def stretches(edges: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each run of true cells begins and ends. There is one more edge than cells."""
     changes = edges[np.flatnonzero(np.diff(mask, prepend=False, append=False))]

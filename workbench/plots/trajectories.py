@@ -9,20 +9,33 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.ode.iterate import ODEIterate
-from workbench.plots.drawing import GREY, INK, Axes, Line, Mark, Shade, colour, joined, thinned
-from workbench.plots.scene import Scene, cell_edges, stretches
+from workbench.plots.drawing import (
+    GREY,
+    INK,
+    Axes,
+    Line,
+    Mark,
+    Shade,
+    colour,
+    extent,
+    joined,
+    thinned,
+)
+from workbench.plots.scene import Scene, cell_edges, span, stretches
 
 MOST_SERIES = 12  # in one plot
 _FADED, _FADED_POINTS = 8, 150
 _DWARFED = 30  # a series this many times larger than another would flatten it
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
+NO_INEQUALITIES = Line([], [], "none: the problem has no inequalities", GREY, alpha=0.0)
+
 CONTROLS = Axes(
     "Controls",
     "time t",
     "control",
-    "Faded curves are earlier points of the path. As the barrier parameter μ falls, the control "
-    "may come closer to its bounds.",
+    "Faded: earlier points of the path. As the barrier parameter μ falls, the control nears its "
+    "bounds.",
 )
 STATES = Axes(
     "States",
@@ -39,7 +52,7 @@ COSTATES = Axes(
     "λ is the price of each state. It jumps where a state constraint has a Dirac multiplier.",
 )
 MULTIPLIERS = Axes(
-    "Slacks, multipliers",
+    "Multipliers",
     "time t",
     "w and η",
     "The slack w is the room left in a constraint, and η is its multiplier. Shaded: the nearly "
@@ -89,7 +102,8 @@ def multipliers(scene: Scene) -> list[Mark]:
             Line(*thinned(point.t, point.eta[label]), colour=tint, dash="dashed", width=1.5),
         ]
     keys = [Line([], [], "w", INK), Line([], [], "η", INK, dash="dashed")]
-    return [*keys, *marks] if marks else [Line([], [], "no inequalities", GREY)]
+    room = extent([point.mesh[0]] * 4, np.append(span(scene.path, "w"), span(scene.path, "eta")))
+    return [*keys, *marks, room] if marks else [NO_INEQUALITIES]
 
 
 def hamiltonian(scene: Scene) -> list[Mark]:

@@ -11,15 +11,15 @@ from workbench.plots.drawing import GREY, INK, PALETTE, Axes, Dots, Line, Mark, 
 from workbench.plots.scene import Scene
 
 PAPER_EXPONENT = 1.44  # Weiser and Deuflhard's fit of J(μ) − J(0)
-_ARROW_SECONDS = 5.0  # an arrow shows how far the air moves in this time
-_ASPECT = 4.0  # feet of range that are drawn about as long as a foot of altitude
+_ARROW_SECONDS = 1.0  # a wind of 50 ft/s gets an arrow as long as 50 ft of altitude
+_ASPECT = 6.5  # feet of range that are drawn about as long as a foot of altitude
 
 FLIGHT = Axes(
     "Flight through the downburst",
     "range x (ft)",
     "altitude h (ft)",
     "A headwind turns into a downdraught and then a tailwind, which takes the lift away. The pilot "
-    "keeps the lowest altitude h_min as high as possible. Arrows show 5 s of wind.",
+    "keeps the lowest altitude h_min as high as possible.",
 )
 CONTROL = Axes(
     "Control",
@@ -85,11 +85,11 @@ def _gaps(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
 
 def _arrows(problem: ODESnapshot, altitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     low, high = np.clip([altitudes.min() - 40, altitudes.max()], -5000, 5000)
-    x, h = (a.ravel() for a in np.meshgrid(np.linspace(0, 8500, 18), np.linspace(low, high, 5)))
+    x, h = (a.ravel() for a in np.meshgrid(np.linspace(0, 8500, 18), np.linspace(low, high, 6)))
     along, up = wind(problem, x, h)
     # As complex numbers in the proportions of the screen, where the barbs are a rotation.
     tail = x / _ASPECT + 1j * h
-    shaft = _ARROW_SECONDS * (along / _ASPECT + 1j * up)
+    shaft = _ARROW_SECONDS * (along + 1j * up)
     tip, barb = tail + shaft, 0.2 * shaft
     strokes = np.column_stack([tail, tip, tip - barb * (1 + 0.5j), tip, tip - barb * (1 - 0.5j)])
     return joined((_ASPECT * stroke.real, stroke.imag) for stroke in strokes)
