@@ -10,6 +10,7 @@ from workbench.ode.start import Reaching, reach_path
 from workbench.ode.transcription import Point
 
 _CORRECTIONS = 4
+_SIGMA = 0.05  # at first, and for barrier steps
 
 
 def correct(
@@ -51,7 +52,7 @@ class ContractionControl:
     """
 
     def __init__(self, sigma: float | None) -> None:
-        self._chosen, self._sigma = sigma, 0.15
+        self._chosen, self._sigma = sigma, _SIGMA
         self._failures = self._pause = 0
 
     def next_mu(self, here: PathPoint) -> float:
@@ -66,8 +67,8 @@ class ContractionControl:
                 self._sigma = max(self._sigma ** (1.5, 1.2, 0.9)[min(count, 3) - 1], 0.01)
                 return there
             self._failures += 1
-            self._pause = 2**self._failures
-            self._sigma = max(self._sigma, 0.1)
+            self._pause = 4**self._failures
+            self._sigma = max(self._sigma, _SIGMA)
         return (yield from fall_back(here, tangent, mu, centering))
 
 

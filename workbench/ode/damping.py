@@ -13,7 +13,7 @@ import numpy as np
 
 from workbench.ode.newton import NewtonSystem, Position
 
-_STRENGTHS = 4.0 ** np.arange(-1, 4)
+_STRENGTHS = 4.0 ** np.arange(-3, 3)
 _SAFETY = 3.0
 _REACH = 2  # intervals beyond a free arc, where ringing would otherwise start and spread
 
@@ -44,7 +44,7 @@ class Relaxer:
     def __call__(self, position: Position) -> Position:
         strength = float(position.nlp.damping.max())
         self._raised += strength > self._strength
-        self._strength = strength if self._raised > 1 else min(strength, max(strength / 8, _SAFETY))
+        self._strength = strength if self._raised > 1 else strength / 8 * (strength > 1)
         return damped(position, self._strength) if strength else position
 
 
@@ -59,7 +59,7 @@ def cure(system: NewtonSystem) -> NewtonSystem | None:
         return damped_system
 
     def helps(strength: float) -> bool:
-        return 0 <= trial(strength).negative <= system.negative // 3
+        return 0 <= trial(strength).negative <= system.negative // 10
 
     stronger = _STRENGTHS[former.max() < _STRENGTHS]
     if system.negative > 0 and stronger.size and helps(stronger[-1]):

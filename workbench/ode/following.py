@@ -202,8 +202,8 @@ class Follower:
         mu = min(FIRST_MU, mu * old.scaling.objective / nlp.scaling.objective)
         position = carried(nlp, old.trajectory(point.x), old.multipliers(point, here.mu), mu)
         self._mesh_error = math.inf
-        strength = 0.0 if here.phase == "start" else old.damping.max()
-        return (yield from self._reach(damped(position, strength), mu, at_end))
+        self._relax = Relaxer()  # a finer mesh may need less damping, or none
+        return (yield from self._reach(position, mu, at_end))
 
     def _reach(self, position: Position, mu: float, at_end: bool) -> Reaching:
         """Barrier steps to the path at μ. If they jam, start again further back on the path."""
