@@ -60,7 +60,9 @@ class SemismoothPlots:
                 palette=palettes.Viridis256[60:], nan_color=(0, 0, 0, 0)
             )
             source = models.ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh")})
-            plot.image("image", "x", "y", "dw", "dh", source=source, color_mapper=colours)
+            plot.image(
+                "image", "x", "y", "dw", "dh", source=source, color_mapper=colours, level="image"
+            )
             bar = ColorBar(color_mapper=colours, width=8, padding=2)
             bar.ticker = models.BasicTicker(desired_num_ticks=4)
             bar.formatter = models.PrintfTickFormatter(format="%.4g")
