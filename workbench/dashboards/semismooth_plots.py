@@ -67,7 +67,7 @@ class SemismoothPlots:
             bar.ticker = models.BasicTicker(desired_num_ticks=4)
             bar.formatter = models.PrintfTickFormatter(format="%.4g")
             plot.add_layout(bar, "right")
-            plot.min_border_right = 70
+            plot.min_border_right, plot.grid.visible = 70, False
             self.images[name], self._colours[name] = source, colours
 
     def show(self, run: Progress, index: int, component: int, pinned: Progress | None) -> None:

@@ -12,7 +12,7 @@ from workbench.errors import ProblemError
 from workbench.model.elliptic_domain import Domain
 from workbench.model.elliptic_spec import EllipticSnapshot
 
-# Each limit keeps a solve within 2 GB.
+# Sized for about 2 GB of memory.
 VALUES = 4_400_000  # nodes times components
 FACTORIZED = {2: 400_000, 3: 40_000}  # unknowns of one sparse factorization, by dimension
 
