@@ -14,7 +14,8 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PATIENCE = 90  # seconds; only a failing test waits that long
 _SOURCE = """name => {
-    const data = window.Bokeh?.documents[0]?.get_model_by_name(name)?.data
+    // The newest of that name: models that left the page are dropped only some time later.
+    const data = [...Bokeh.documents[0].all_models].findLast(model => model.name == name)?.data
     const plain = v => typeof v == "object" ? Array.from(v, plain) : v
     return data && Object.fromEntries(Object.entries(data).map(([k, v]) => [k, plain(v)]))
 }"""

@@ -27,15 +27,14 @@ _ALONG_X, _ALONG_Y = ("x", "left", "right"), ("y", "bottom", "top")
 _MOST_KEYS = 12
 
 
-class Chart(pn.viewable.Viewer):
+class Chart:
     """A plot with its title, legend and caption.
 
     `show` draws marks. Other glyphs, such as an image, can be added to `figure`.
     """
 
     def __init__(self, name: str, axes: Axes, **options: Any) -> None:
-        super().__init__(name=name)
-        self.axes = axes
+        self.name, self.axes = name, axes
         self.marks: list[Mark] = []
         self.figure = _figure(name, axes, options)
         self._sources: dict[type, ColumnDataSource] = {}

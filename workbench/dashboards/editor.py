@@ -15,6 +15,7 @@ from workbench.dashboards.registry import KIND_VIEWS, view_class
 from workbench.dashboards.style import column, frame, markup, row
 from workbench.errors import ProblemError, shown
 from workbench.model import files, limits
+from workbench.model.problem import Problem
 from workbench.model.sources import check_size, decoded
 from workbench.storage.archive import load_solution
 
@@ -40,7 +41,7 @@ class EditorView(pn.viewable.Viewer):
         self._text = files.example_text(name) if problem is None else snapshot.to_toml()
         self._build(name if problem is None else "")
         self._show(snapshot)
-        if isinstance(problem, param.Parameterized):
+        if isinstance(problem, Problem):
             constants = [problem.parameter_name(constant) for constant in problem.constants]
             problem.param.watch(lambda *events: self._follow(problem, events), constants)
 
@@ -68,7 +69,9 @@ class EditorView(pn.viewable.Viewer):
     def _build(self, example: str) -> None:
         self.editor = pn.widgets.CodeEditor(
             value=self._text,
-            language="toml",
+            # A notebook cannot load the editor's further modes and themes without the internet.
+            language="toml" if example else "text",
+            theme="textmate",
             height=340,
             sizing_mode="stretch_width",
             margin=(3, 0),

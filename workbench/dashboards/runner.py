@@ -7,6 +7,7 @@ import logging
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -43,6 +44,8 @@ class Runner:
     def __init__(self) -> None:
         self._job: Job | None = None
         self._series = 0
+        # While true, a notebook waits for each job: it loses updates to an output not yet shown.
+        self.opening = False
         self._worker = ThreadPoolExecutor(1, "solve")
         self._document = document = pn.state.curdoc
         if document is not None and document.session_context is not None:
@@ -58,12 +61,14 @@ class Runner:
         """Start a job. After a mere `nudge`, a quick job before it may end and be shown first."""
         self._series += not nudge
         self._job, job.series = job, self._series
-        try:
+        loop = None
+        with suppress(RuntimeError):
             loop = asyncio.get_running_loop()
-        except RuntimeError:
+        if loop is None or (self.opening and self._document is None):
             self._work(job, lambda callback: callback())
         else:
-            self._worker.submit(self._work, job, partial(loop.call_soon_threadsafe, self._on_page))
+            schedule = loop.call_soon_threadsafe
+            self._worker.submit(self._work, job, lambda callback: schedule(self._on_page, callback))
             # The first step alone may be long, and the page should say that it is under way.
             loop.call_later(_FRAME_SECONDS, self._announce, job)
 

@@ -19,7 +19,8 @@ def outcome_html(solution: Any) -> str:
     parts = [f"J = {solution.objective:.10g}", f"{solution.iterations} Newton steps"]
     if "intervals" in report:
         parts.append(f"{report['intervals']} intervals")
-    if math.isfinite(error := report.get("error_estimate", math.nan)):
+    error = report.get("error_estimate", math.nan)
+    if math.isfinite(error) and "estimated error" not in solution.message:
         parts.append(f"estimated error {error:.1e}")
     parts.append(f"{1000 * solution.seconds:,.0f} ms")
     if not solution.success:

@@ -30,7 +30,8 @@ th, td {{ text-align: left; padding: 1px 14px 1px 0; border-bottom: 1px solid #e
 .head {{ min-height: 35px; line-height: 16px; align-content: end; }}
 .key {{ font-size: 12px; margin-right: 9px; display: inline-block; }}
 .key i {{ display: inline-block; margin-right: 4px; vertical-align: middle; }}
-.status {{ min-height: 36px; padding-top: 1px; box-sizing: border-box; font-variant-numeric: tabular-nums; }}
+.status {{ min-height: 36px; padding-top: 1px;
+  box-sizing: border-box; font-variant-numeric: tabular-nums; }}
 .badge {{ color: white; background: #52606d; border-radius: 9px; padding: 1px 9px;
   margin-right: 6px; font-weight: 600; }}
 .badge.good {{ background: #00775a; }}
@@ -46,7 +47,8 @@ WIDGET = f"""
 .bk-btn a {{ padding: 0 !important; }}
 .bk-btn:hover {{ border-color: {_ACCENT} !important; }}
 .bk-btn.bk-active {{ background: {_ACCENT} !important; color: white !important; }}
-.bk-slider-title {{ white-space: normal; }}
+.bk-slider-title, label {{ white-space: normal; }}
+.bk-input-group {{ white-space: normal; }}
 .noUi-connect {{ background: {_ACCENT} !important; }}
 .noUi-handle:focus, .bk-btn:focus-visible {{ outline: 2px solid {_ACCENT}; }}
 """

@@ -64,7 +64,9 @@ class View(pn.viewable.Viewer):
         self._build(complaints)
         self.param.watch(self._changed, ["constants", *self._linked])
         self._introduce()
+        self.runner.opening = True
         self.solve()
+        self.runner.opening = False
 
     def solver(self) -> Solver:
         raise NotImplementedError

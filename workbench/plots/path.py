@@ -69,7 +69,7 @@ MESH = Axes(
     "Mesh levels",
     "time t",
     "μ",
-    "Each level halves the first mesh's intervals. An adaptive mesh gathers at switches as μ falls.",
+    "Each level halves the intervals. An adaptive mesh gathers at switches and layers as μ falls.",
     log_y=True,
 )
 

@@ -1,0 +1,139 @@
+"""Slider to paint in a real browser: each view against a bare page with as many plots and sources.
+
+python benchmarks/paint.py [VIEW ...]
+"""
+
+import os
+import shutil
+import socket
+import statistics
+import subprocess
+import sys
+import time
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import numpy as np  # noqa: E402
+import panel as pn  # noqa: E402
+from bokeh.models import ColumnDataSource  # noqa: E402
+from bokeh.plotting import figure  # noqa: E402
+from playwright.sync_api import sync_playwright  # noqa: E402
+
+from workbench.dashboards.page import page  # noqa: E402
+from workbench.dashboards.registry import VIEWS, view_class  # noqa: E402
+
+MOVES = 7
+# Records when a canvas was last drawn on, which is the end of a paint whoever asked for it.
+WATCH_CANVAS = """
+for (const name of ["stroke", "fill", "drawImage"]) {
+    const draw = CanvasRenderingContext2D.prototype[name]
+    CanvasRenderingContext2D.prototype[name] = function (...args) {
+        window.drawn = performance.now()
+        return draw.apply(this, args)
+    }
+}"""
+# Moves a slider by a share of its range, and waits until the page has been still for a while.
+MOVE = """async ([title, share, still]) => {
+    const models = [...Bokeh.documents[0].all_models]
+    const wanted = model => title ? model.title == title : !model.show_value
+    const slider = models.find(model => model.type == "Slider" && wanted(model))
+    const sources = models.filter(m => m.type == "ColumnDataSource")
+    const before = sources.map(source => source.data)
+    const changed = () => sources.filter((source, i) => source.data !== before[i]).length
+    const solving = () => models.some(m => /badge .{0,12}solving/.test(m.text ?? ""))
+    const step = share * (slider.end - slider.start)
+    const began = performance.now()
+    slider.value += slider.value - step < slider.start ? step : -step
+    while (!changed() || solving() || performance.now() - window.drawn < still || drawn < began) {
+        if (performance.now() - began > 60000) throw new Error("the page was not redrawn")
+        await new Promise(resume => setTimeout(resume, 100))
+    }
+    return [window.drawn - began, changed(), models.filter(m => m.type == "Figure").length]
+}"""
+
+
+def bare():
+    """Plots with one short curve for each source, and a slider that replaces every curve."""
+    plots, count = (int(pn.state.session_args[key][0]) for key in ("plots", "sources"))
+    x = np.linspace(0, 1, 150)
+    figures = [figure(width=310, height=195, toolbar_location=None) for _ in range(plots)]
+    sources = [ColumnDataSource({"x": x, "y": x}) for _ in range(count)]
+    for index, source in enumerate(sources):
+        figures[index % plots].line("x", "y", source=source)
+    slider = pn.widgets.FloatSlider(value=1, show_value=False)
+
+    @pn.io.hold()
+    def update(event):
+        for index, source in enumerate(sources):
+            source.data = {"x": x, "y": event.new * np.sin(index + 9 * event.new * x)}
+
+    slider.param.watch(update, "value")
+    return pn.Column(slider, pn.GridBox(*figures, ncols=3))
+
+
+def measure(browser, url, title, share):
+    """The median time in ms, the most sources that a move changed, and the number of plots."""
+    tab = browser.new_page(viewport={"width": 1280, "height": 720})
+    tab.add_init_script(WATCH_CANVAS)
+    tab.goto(url)
+    if "/apps" in url:
+        tab.locator(".badge.good").wait_for()
+    tab.wait_for_function("performance.now() - window.drawn > 700")
+    moves = [tab.evaluate(MOVE, [title, share, 500]) for _ in range(MOVES)]
+    tab.close()
+    times, sources, plots = zip(*moves)
+    return statistics.median(times), max(sources), plots[0]
+
+
+def first_constant(name):
+    view = view_class(name)()
+    sliders = getattr(view, "view", view).sliders  # the editor holds a view
+    return next(iter(sliders.scales.values())).widget.label
+
+
+def start_server():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [sys.executable, __file__, "--serve", str(port)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return process, f"http://127.0.0.1:{port}"
+        time.sleep(0.2)
+    raise SystemExit("The server did not start.")
+
+
+def main(names=()):
+    chromium = shutil.which(os.environ.get("CHROMIUM", "chromium"))
+    if chromium is None:
+        raise SystemExit("No Chromium was found: install it, or name it in CHROMIUM.")
+    labels = {name: first_constant(name) for name in names or VIEWS}
+    server, base = start_server()
+    print(
+        "| View | Slider | Sources | Paint, ms | Bare page, ms | Ratio |\n|---|---|---|---|---|---|"
+    )
+    try:
+        with sync_playwright() as playwright:
+            browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+            for name, label in labels.items():
+                for need, title, share in (("no solve", "", 0.25), ("solve", label, 0.025)):
+                    ms, sources, plots = measure(browser, f"{base}/apps?view={name}", title, share)
+                    url = f"{base}/bare?plots={plots}&sources={sources}"
+                    floor, _, _ = measure(browser, url, "", 0.1)
+                    cells = name, need, sources, f"{ms:.0f}", f"{floor:.0f}", f"{ms / floor:.1f}"
+                    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    finally:
+        server.kill()
+        server.wait()
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--serve"]:
+        address = {"address": "127.0.0.1", "port": int(sys.argv[2])}
+        origin = "{address}:{port}".format(**address)
+        pn.serve({"apps": page, "bare": bare}, show=False, websocket_origin=origin, **address)
+    else:
+        main(sys.argv[1:])
