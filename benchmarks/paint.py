@@ -23,7 +23,7 @@ from playwright.sync_api import sync_playwright  # noqa: E402
 from workbench.dashboards.page import page  # noqa: E402
 from workbench.dashboards.registry import VIEWS, view_class  # noqa: E402
 
-MOVES = 7
+MOVES = 5
 # Records when a canvas was last drawn on, which is the end of a paint whoever asked for it.
 WATCH_CANVAS = """
 for (const name of ["stroke", "fill", "drawImage"]) {
