@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from workbench.ode.central_path import CentralPath
     from workbench.ode.short_step import ShortStep
     from workbench.ode.sqp import SQP
+    from workbench.studies.mesh_study import mesh_study
     from workbench.studies.multistart import multistart
     from workbench.studies.sweep import sweep
 
@@ -28,6 +29,7 @@ _LATE = {
     "SemismoothNewton": "elliptic.semismooth",
     "ShortStep": "ode.short_step",
     "explore": "dashboards",
+    "mesh_study": "studies.mesh_study",
     "multistart": "studies.multistart",
     "sweep": "studies.sweep",
 }
@@ -47,6 +49,7 @@ __all__ = [
     "load",
     "load_solution",
     "loads",
+    "mesh_study",
     "multistart",
     "solve",
     "sweep",

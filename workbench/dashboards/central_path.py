@@ -13,8 +13,9 @@ from workbench.dashboards.style import column, grid, markup, row
 from workbench.dashboards.view import Lesson
 from workbench.ode.central_path import CentralPath
 from workbench.ode.short_step import ShortStep
-from workbench.plots import path, trajectories
+from workbench.plots import path, theory, trajectories
 from workbench.solving import Run, Solver
+from workbench.studies.theory import measure_theory
 
 TABS: dict[str, Plots] = {
     "path": {
@@ -43,7 +44,16 @@ TABS: dict[str, Plots] = {
         "replay": (trajectories.REPLAY, trajectories.replay),
         "hamiltonian": (trajectories.HAMILTONIAN, trajectories.hamiltonian),
     },
+    "theory": {
+        "inverse": (theory.INVERSE, theory.inverse),
+        "inf_sup": (theory.INF_SUP, theory.inf_sup),
+        "boldest": (theory.SIGMA, theory.sigma),
+    },
 }
+_NO_THEORY = (
+    "<p>Nothing to show: these figures need a problem with inequalities and at most about 40 "
+    "states, controls and constraints, whose path can be followed on a coarse mesh.</p>"
+)
 _MOST_ARCS = 30
 
 
@@ -92,7 +102,7 @@ class CentralPathView(PathView):
     intervals = param.Integer(25, bounds=(4, 1600), label="Mesh intervals")
     adaptive = param.Boolean(True, label="Adaptive mesh")
     tab: Any = param.Selector(
-        objects={"Path": "path", "Steps and mesh": "steps", "Answer": "answer"}
+        objects={"Path": "path", "Steps and mesh": "steps", "Answer": "answer", "Theory": "theory"}
     )
 
     _cold = True  # whether the newest run started from the guess, and so holds the whole path
@@ -121,6 +131,8 @@ class CentralPathView(PathView):
         findings = super().examine(solution)
         if self.tab == "answer" and solution.success:
             findings |= {"replay": solution.verify(), "arcs": solution.arcs()}
+        if self.tab == "theory":
+            findings["theory"] = measure_theory(solution.problem)
         return findings
 
     def controls(self) -> list[Any]:
@@ -142,6 +154,7 @@ class CentralPathView(PathView):
         self.charts = {}
         self._grids: dict[str, Any] = {}
         self._evidence = markup(styles={"max-height": "330px", "overflow-y": "auto"})
+        self._remark = markup()
         self._deck = column(self._grid())
         self._moving = self.scrubber()
         return column(row(tabs(self, "tab"), self._moving), self._deck)
@@ -150,13 +163,17 @@ class CentralPathView(PathView):
         if self._deck[0] is not self._grid():
             self._deck.objects = [self._grid()]
         self.paint(TABS[self.tab], self.scene())
-        self._moving.enable(self.tab != "answer")
+        self._moving.enable(self.tab in ("path", "steps"))
         plain = self.method == "short-step"
         for name in ("adaptive", "automatic", "controller"):
             self._widgets[name].disabled = plain
         self._widgets["sigma"].disabled = self.automatic and not plain
         if self.tab == "answer":
             self._evidence.object = _evidence_html(self.findings)
+        elif self.tab == "theory":
+            measured = self.findings.get("theory")
+            waiting = "theory" not in self.findings
+            self._remark.object = "<p>Measuring…</p>" if waiting else "" if measured else _NO_THEORY
 
     def redisplay(self, names: set[str]) -> None:
         super().redisplay(names)
@@ -164,17 +181,20 @@ class CentralPathView(PathView):
             return
         if self.runner.busy or (self.tab != "answer" and not self._cold):
             self.solve()
-        elif self.tab == "answer" and self.solution is not None and "replay" not in self.findings:
+        elif self.solution is not None and self._findings_are_due():
             self.present(self.solution)
+
+    def _findings_are_due(self) -> bool:
+        needed = {"answer": "replay", "theory": "theory"}.get(self.tab)
+        return needed is not None and needed not in self.findings
 
     def _grid(self) -> Any:
         """The open tab's plots. A tab is built when it is first opened, and drawn only if open."""
         if self.tab not in self._grids:
             charts = charts_for(TABS[self.tab])
             self.charts |= charts
-            self._grids[self.tab] = grid(
-                *charts.values(), *[self._evidence] * (self.tab == "answer")
-            )
+            texts = {"answer": [self._evidence], "theory": [self._remark]}.get(self.tab, [])
+            self._grids[self.tab] = grid(*charts.values(), *texts)
         return self._grids[self.tab]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import param
 
@@ -35,8 +36,8 @@ class PathView(View):
         else:
             scene = scene_of(self.solution)
         index = self._scrubber.index(len(scene.path))
-        replay = self.findings.get("replay")
-        return replace(scene, index=index, rho=self.rho, pinned=self.pinned, replay=replay)
+        found: dict[str, Any] = {name: self.findings.get(name) for name in ("replay", "theory")}
+        return replace(scene, index=index, rho=self.rho, pinned=self.pinned, **found)
 
     def paint(self, plots: Plots, scene: Scene) -> None:
         for name, (_, marks) in plots.items():

@@ -9,6 +9,7 @@ from typing import Any
 VIEWS = {
     "central-path": ("Central path", "central_path", "CentralPathView"),
     "windshear": ("Windshear", "windshear", "WindshearView"),
+    "mesh-independence": ("Mesh independence", "mesh_independence", "MeshIndependenceView"),
     "semismooth": ("Semismooth Newton", "semismooth", "SemismoothView"),
     "editor": ("Your problem", "editor", "EditorView"),
 }

@@ -79,6 +79,10 @@ def predictor(here: PathPoint, mu: float) -> Point:
 
 def fall_back(here: PathPoint, tangent: Point, mu: float, centering: float) -> Reaching:
     """Follow the tangent while w and η stay positive, then take barrier steps."""
+    return reach_path(along(here, tangent), mu, centering, "barrier")
+
+
+def along(here: PathPoint, tangent: Point) -> Position:
     start = here.position.centred(here.mu)
     trial = stepped(start, tangent, longest_step(start.point.w, tangent.w, 0.95), 0.95)
-    return reach_path(trial if trial.at.finite else start, mu, centering, "barrier")
+    return trial if trial.at.finite else start

@@ -74,7 +74,11 @@ class SaddlePoint:
         self._trusted = False
 
     def factor(
-        self, hessian: np.ndarray, jacobian: np.ndarray, shift: float = 0.0, softness: float = 0.0
+        self,
+        hessian: np.ndarray,
+        jacobian: np.ndarray,
+        shift: np.ndarray | float = 0.0,
+        softness: float = 0.0,
     ) -> int:
         """Factor with H + shift and C = softness, both as densities.
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Generator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from workbench.ode.iterate import Phase
 from workbench.ode.transcription import Evaluation, Point, Transcription
 from workbench.status import Status
 
+T = TypeVar("T")
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-3, 1e12
 
 
@@ -174,6 +176,15 @@ class PathPoint(Event):
     """The step that arrives on the path, with its factorization. It is returned, not yielded."""
 
     system: NewtonSystem
+
+
+def completed(steps: Generator[Event, None, T]) -> T:
+    """What the steps return, for a caller that does not report them."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value
 
 
 class Halt(Exception):  # noqa: N818

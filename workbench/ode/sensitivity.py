@@ -97,7 +97,9 @@ class Sensitivities:
 
     @cached_property
     def _system(self) -> NewtonSystem:
-        system = NewtonSystem.barrier(self._position)
+        position, point = self._position, self._position.point
+        interior = ((point.w > 0) & (point.eta > 0)).all()  # SQP's active set is exact
+        system = NewtonSystem.barrier(position if interior else position.centred(1e-12))
         system.factor()
         return system
 

@@ -18,7 +18,7 @@ from workbench.ode.recording import Events, Outcome
 from workbench.ode.settings import ODESolver
 from workbench.ode.solution import ODESolution
 from workbench.ode.start import check_ends, enter_path, reach_path
-from workbench.ode.verdict import lifting_is_exact, verdict
+from workbench.ode.verdict import exactly_lifted, verdict
 from workbench.ode.warm import hint_from
 from workbench.status import Status
 
@@ -54,11 +54,7 @@ class ShortStep(ODESolver):
             accuracy = Accuracy(here, settings["tol"])
             if here.mu <= accuracy.last_mu and accuracy.converged:
                 outcome = verdict(here, accuracy, Status.SOLVED, adaptive=False)
-                if instance.equations.lifted and not lifting_is_exact(here, settings["tol"]):
-                    return Outcome(
-                        Status.STALLED, "Its abs or max has no exact smooth form; use CentralPath."
-                    )
-                return outcome
+                return exactly_lifted(outcome, here, settings["tol"])
             stepped = short_step(here.position, sigma * here.mu, sigma)
             if not isinstance(stepped, PathPoint):
                 if stepped.position.at.finite:

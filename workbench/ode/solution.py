@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from workbench.ode.arcs import Arc, find_arcs
+from workbench.ode.coercivity import coercivity
 from workbench.ode.instance import Instance, Multipliers, Trajectory
 from workbench.ode.iterate import ODEIterate, Step
 from workbench.ode.newton import Position
@@ -124,6 +125,10 @@ class ODESolution(Solution):
                 f"only an optimum has sensitivities; this solve ended as {self.status}"
             )
         return Sensitivities(self.position())
+
+    def coercivity(self) -> float:
+        """The least curvature of the Lagrangian per ‖u‖², along the linearised equalities."""
+        return coercivity(self.position())
 
     def position(self) -> Position:
         """The last iterate, ready for further Newton steps. For the package's own use."""

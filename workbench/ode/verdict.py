@@ -57,6 +57,13 @@ def _discontinuity(answer: Event) -> Outcome | None:
     return None
 
 
+def exactly_lifted(outcome: Outcome, answer: Event, tol: float) -> Outcome:
+    """The outcome, for a method that has no other way if the smooth form does not stand."""
+    if answer.position.nlp.instance.equations.lifted and not lifting_is_exact(answer, tol):
+        return Outcome(Status.STALLED, "Its abs or max has no exact smooth form; use CentralPath.")
+    return outcome
+
+
 def lifting_is_exact(answer: Event, tol: float) -> bool:
     """Whether the result stands when abs, max and min take their true values again."""
     position, nlp = answer.position, answer.position.nlp

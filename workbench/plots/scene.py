@@ -14,6 +14,7 @@ from workbench.ode.solution import ODESolution
 
 if TYPE_CHECKING:
     from workbench.ode.replay import Replay
+    from workbench.studies.theory import Theory
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,6 +27,7 @@ class Scene:
     solution: ODESolution | None = None
     pinned: ODESolution | None = None
     replay: Replay | None = None
+    theory: Theory | None = None
 
     @property
     def point(self) -> ODEIterate:

@@ -1,0 +1,33 @@
+"""The mesh independence view and the theory tab in a browser."""
+
+import pytest
+
+
+def test_meshes_start_tolerance_and_scrubber_change_the_plots(open_tab):
+    tab = open_tab("view=mesh-independence")
+    assert tab.line("errors", "N = 10")[1][:3] == pytest.approx([0.5, 0.280, 0.0919], rel=5e-3)
+    assert tab.line("steps", "SQP") == ([10, 20, 40, 80], [6, 6, 6, 6])
+    for label in ("central path", "short step", "semismooth"):
+        counts = tab.line("steps", label)[1]
+        assert max(counts) - min(counts) <= 2
+    tab.slide("SQP step k", "Home")
+    tab.until(lambda: set(tab.line("iterates", "N = 80")[1]) == {0.5})
+    tab.slide("Stopping tolerance", "End")
+    tab.until(lambda: tab.line("steps", "SQP")[1] == [3, 3, 3, 3])
+    tab.slide("Meshes", "End")
+    tab.until(lambda: tab.line("steps", "SQP")[0] == [40, 80, 160, 320])
+    tab.slide("Start's distance", "Home")
+    tab.until(lambda: tab.line("errors", "N = 40")[1][0] < 0.05)
+    before = tab.until(lambda: tab.objective() > 0 and tab.objective())
+    tab.slide("Control weight", "End")
+    tab.until(lambda: tab.objective() > before)
+
+
+def test_the_theory_is_measured_on_request(open_tab):
+    tab = open_tab()
+    tab.click("Theory")
+    tab.until(lambda: "bound, split" in tab.source("inverse.line")["label"])
+    assert (
+        tab.line("inverse", "bound, no split")[1][-1]
+        > 100 * tab.line("inverse", "bound, split")[1][-1]
+    )
