@@ -28,13 +28,33 @@ running = "(u - goal(t))^2 + x"
 """
 
 
-@pytest.mark.parametrize("name", gallery.titles("ode").values())
-def test_every_example_is_solved_and_drawn_on_every_tab(name):
-    shown = CentralPathView(query={"example": name})
-    for shown.tab in TABS:
-        assert shown.solution.success
-        assert all(shown.charts[chart].marks for chart in TABS[shown.tab] if "dist" not in chart)
-    assert shown.findings["replay"].ok
+def test_every_example_is_solved_and_drawn_with_its_evidence():
+    shown = CentralPathView()
+    for name in gallery.titles("ode").values():
+        shown.param.update(example=name, tab="path")
+        for shown.tab in ("path", "steps", "answer"):
+            assert shown.solution.success, name
+            drawn = [chart for chart in TABS[shown.tab] if "distance" not in chart]
+            assert all(shown.charts[chart].marks for chart in drawn), name
+        assert shown.findings["replay"].ok, name
+
+
+def test_failed_and_odd_problems_are_drawn_with_their_status():
+    plain = {"time": {"end": 1}, "controls": {"u": {}}, "dynamics": {"x": "u"}}
+    plain |= {"states": {"x": {"initial": 0}}, "objective": {"running": "u^2"}}
+    cases = [
+        ("solved", {}),
+        ("solved", {"controls": {}, "dynamics": {"x": "1"}, "objective": {"running": "x"}}),
+        ("infeasible", {"states": {"x": {"initial": 2, "max": 1}}}),
+        ("unbounded", {"objective": {"running": "x"}}),
+        ("undefined", {"objective": {"running": "log(-1 - u^2)"}}),
+    ]
+    shown = CentralPathView()
+    for status, changes in cases:
+        shown.load(wb.ODEProblem(**plain | changes))
+        for shown.tab in TABS:
+            assert f">{status}</span>" in shown.status.object
+        assert shown.charts["states"].marks and shown.solution.plot()
 
 
 def test_a_link_restores_the_state():
@@ -46,25 +66,17 @@ def test_a_link_restores_the_state():
 
 
 @pytest.mark.parametrize(
-    ("key", "text"),
+    "bad",
     [
-        ("sigma", "7"),
-        ("sigma", "nan"),
-        ("intervals", "1000000"),
-        ("intervals", "2.5"),
-        ("adaptive", "perhaps"),
-        ("example", "../README"),
-        ("example", "laplace_ball"),
-        ("constants", "{}"),
-        ("c.alpha", "inf"),
-        ("c.nothing", "1"),
-        ("c.u_min", "5"),
+        {"sigma": "7", "intervals": "1000000", "example": "../README", "c.alpha": "inf"},
+        {"sigma": "nan", "intervals": "2.5", "example": "laplace_ball", "c.nothing": "1"},
+        {"adaptive": "perhaps", "constants": "{}", "c.u_min": "5"},
     ],
 )
-def test_a_bad_key_is_named_and_harms_no_other(key, text):
-    shown = CentralPathView(query={key: text, "rho": "0.5", "c.u_max": "0.8"})
+def test_a_bad_key_is_named_and_harms_no_other(bad):
+    shown = CentralPathView(query=bad | {"rho": "0.5", "c.u_max": "0.8"})
     assert shown.link == {"rho": "0.5", "c.u_max": "0.8"}
-    assert f"{key}={text}" in shown.main[0].object
+    assert all(f"{key}={text}" in shown.main[0].object for key, text in bad.items())
 
 
 def test_a_link_may_set_constants_that_are_valid_only_together():

@@ -63,7 +63,8 @@ HAMILTONIAN = Axes(
     "Hamiltonian",
     "time t",
     "H",
-    "H = running cost + λᵀf is constant at an optimum, unless the problem depends on t itself.",
+    "H = running cost + λᵀf is constant at an optimum, unless the data depend on t. Mind the "
+    "scale: the axis magnifies what error is left.",
 )
 REPLAY = Axes(
     "Replay",
