@@ -11,7 +11,7 @@ def test_meshes_start_tolerance_and_scrubber_change_the_plots(open_tab):
         counts = tab.line("steps", label)[1]
         assert max(counts) - min(counts) <= 2
     tab.slide("SQP step k", "Home")
-    tab.until(lambda: set(tab.line("iterates", "N = 80")[1]) == {0.5})
+    tab.until(lambda: tab.line("iterates", "N = 80")[1] == pytest.approx([0.5] * 80))
     tab.slide("Stopping tolerance", "End")
     tab.until(lambda: tab.line("steps", "SQP")[1] == [3, 3, 3, 3])
     tab.slide("Meshes", "End")

@@ -47,9 +47,12 @@ class Runner:
         # While true, a notebook waits for each job: it loses updates to an output not yet shown.
         self.opening = False
         self._worker = ThreadPoolExecutor(1, "solve")
+        # A page that is still loading can lose changes to its plots, so they wait here.
+        self._held: list[Callable[[], None]] | None = []
         self._document = document = pn.state.curdoc
         if document is not None and document.session_context is not None:
             document.on_session_destroyed(lambda _: self.cancel())
+            pn.state.onload(self._release)
         else:
             self._document = None
 
@@ -81,9 +84,16 @@ class Runner:
         if job is self._job and not job.iterates:
             self._on_page(partial(self._frame, job))
 
+    def _release(self) -> None:
+        held, self._held = self._held or [], None
+        for callback in held:
+            self._on_page(callback)
+
     def _on_page(self, callback: Callable[[], None]) -> None:
         if self._document is None:
             callback()
+        elif self._held is not None:
+            self._held.append(callback)
         elif self.busy:
             self._document.add_next_tick_callback(callback)  # which holds the document's lock
 

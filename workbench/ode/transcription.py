@@ -134,12 +134,12 @@ class Transcription:
             )
             for side, part in enumerate(self._parts)
         ]
-        starts = np.searchsorted(self._rows, np.arange(offset + 1))
-        size = len(self.sizes)
-        self._transposed = sp.csc_matrix((self._slopes, self._columns, starts), (size, offset))
-        entries, cuts = self._g_entries, starts[self._g.start :]
+        row_starts = np.searchsorted(self._rows, np.arange(int(offset) + 1))
+        count = len(self.sizes)
+        self._transposed = sp.csc_matrix((self._slopes, self._columns, row_starts), (count, offset))
+        entries, cuts = self._g_entries, row_starts[self._g.start :]
         parts = self._slopes[entries], self._columns[entries], cuts - cuts[0]
-        self._normals = sp.csr_matrix(parts, (len(self.g_weights), size))
+        self._normals = sp.csr_matrix(parts, (len(self.g_weights), count))
         self._normals_transposed = self._normals.T
 
     def _lay_out_hessian(self) -> None:
