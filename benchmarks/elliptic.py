@@ -75,6 +75,7 @@ def show(name, n, solver, row, exact):
 
 
 def main(repeats=3):
+    """Semismooth Newton beside Clarabel. Times are in seconds here."""
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     print("| Problem | Mesh | Solver | Status | Steps | Set-up, s | Solve, s | Cost error | MB |")
     print("|---" * 9 + "|")

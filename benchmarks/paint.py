@@ -107,6 +107,7 @@ def start_server():
 
 
 def main(names=()):
+    """From a slider to the last paint, in a real browser."""
     chromium = shutil.which(os.environ.get("CHROMIUM", "chromium"))
     if chromium is None:
         raise SystemExit("No Chromium was found: install it, or name it in CHROMIUM.")

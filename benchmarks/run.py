@@ -16,6 +16,8 @@ PARTS = {
     "growth": "ode.growth",
     "large": "ode.large",
     "controllers": "ode.controllers",
+    "elliptic": "elliptic.main",
+    "paint": "paint.main",
 }
 
 

@@ -4,6 +4,8 @@ import re
 import shlex
 from pathlib import Path
 
+import pytest
+
 import workbench as wb
 from workbench.cli import main
 
@@ -30,6 +32,15 @@ def test_command_line(tmp_path, monkeypatch, capsys):
         output = capsys.readouterr().out
         if target:
             Path(target).write_text(output, encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", ["../README.md", "sqp.md", "elliptic.md", "dashboard.md"])
+def test_other_python_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for code in blocks(page, "python"):
+        exec(code, names)
+    assert wb.solve(names["problem"]).success
 
 
 def test_python_api(tmp_path, monkeypatch):
