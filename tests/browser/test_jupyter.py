@@ -78,5 +78,6 @@ def test_a_slider_in_a_notebook_moves_its_plot(browser, lab):
     assert page.evaluate(FIGURE)[1] == pytest.approx(6 / 3**2, abs=1e-3)
     # The page is cut off from the internet. Panel still asks for some style sheets that it has.
     assert [url for url in outside if not urlsplit(url).path.endswith(".css")] == []
-    assert page.get_by_text("estimated error").first.inner_text().startswith("J = ")  # wb.explore
+    explored = page.get_by_text("estimated error").first.inner_text()
+    assert explored.startswith("solved J = 0.222222")
     page.close()

@@ -5,7 +5,16 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-LAYERS = {"model": 0, "ode": 1, "elliptic": 1, "storage": 2, "studies": 3, "plots": 4, "dashboards": 5, "cli": 6}
+LAYERS = {
+    "model": 0,
+    "ode": 1,
+    "elliptic": 1,
+    "storage": 2,
+    "studies": 3,
+    "plots": 4,
+    "dashboards": 5,
+    "cli": 6,
+}
 
 
 def test_modules_import_only_from_their_own_layer_or_lower_ones():
@@ -25,6 +34,6 @@ def test_links_between_pages_lead_to_files():
     links = [
         page.parent / target
         for page in pages
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+        for target in re.findall(r"[^\"]\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
     ]
     assert links and [link for link in links if not link.exists()] == []

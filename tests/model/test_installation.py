@@ -15,6 +15,11 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+PULL = """
+import sys, bokeh.client, panel.models, panel.models.katex
+with bokeh.client.pull_session(url=sys.argv[1]) as session:
+    print(ascii([getattr(model, "text", "") for model in session.document.models]))
+"""
 
 
 def run(*command, **options):
@@ -63,7 +68,10 @@ def test_solve_and_serve(installed, tmp_path):
         port = probe.getsockname()[1]
     with subprocess.Popen([command, "serve", "--port", str(port)], **away) as server:
         try:
-            assert "Van der Pol" in page(server, port)
+            assert "Optimal control workbench" in page(server, port)
+            # The page's content comes over its socket.
+            shown = run(sys.executable, "-c", PULL, f"http://127.0.0.1:{port}/apps")
+            assert "Van der Pol" in shown
         finally:
             server.terminate()
 

@@ -139,7 +139,7 @@ def test_a_flipped_bit_never_changes_a_result(transfer):
 def test_csv_holds_the_solution_to_the_last_digit(transfer, tmp_path):
     solution = wb.solve(wb.loads(transfer.replace("effort", "θ")))
     solution.save(tmp_path / "run.csv")
-    table = pd.read_csv(tmp_path / "run.csv", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "run.csv", dtype=str).map(float)
     pd.testing.assert_frame_equal(table, solution.to_frame(), check_exact=True)
     assert list(table["t"].iloc[[0, -1]]) == [0, 1]
     assert np.allclose(table[["u", "θ", "costate(x)"]], [2, 4, -2], atol=1e-4)
