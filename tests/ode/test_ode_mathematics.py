@@ -59,9 +59,9 @@ def test_inertia_matches_the_eigenvalues_on_the_null_space(seed):
     system.factor()
     size = len(point.x)
     half = sp.coo_matrix(
-        (nlp.hessian(point, point.eta / point.w), nlp.hessian_entries), (size, size)
+        (nlp.hessian(point, point.eta / point.w), nlp.layout.hessian_entries), (size, size)
     ).toarray()
-    jacobian = sp.coo_matrix((nlp.jacobian(position.at), nlp.jacobian_entries)).toarray()
+    jacobian = sp.coo_matrix((nlp.jacobian(position.at), nlp.layout.jacobian_entries)).toarray()
     kernel = np.linalg.svd(jacobian)[2][len(jacobian) :]
     eigenvalues = np.linalg.eigvalsh(kernel @ (half + half.T - np.diag(np.diag(half))) @ kernel.T)
     assert system.negative == (eigenvalues < 0).sum() > 0
@@ -82,10 +82,22 @@ def test_linear_solves_stay_exact_on_a_fine_mesh_with_a_stiff_barrier():
 
 def test_factorization_fill_is_linear_in_the_mesh():
     def fill(intervals):
-        saddle_point = random_position(wb.example("goddard"), intervals).nlp.saddle_point
-        return saddle_point._solver.factors()[0].nnz / intervals
+        layout = random_position(wb.example("goddard"), intervals).nlp.layout
+        return layout.new_pattern().solver.factors()[0].nnz / intervals
 
     assert fill(1600) < 1.1 * fill(100)
+
+
+def test_runs_that_share_a_layout_do_not_disturb_each_other():
+    solver = wb.CentralPath(intervals=17, adaptive=False)
+    problems = [
+        wb.example("bryson_denham").snapshot().with_constants(l=wall) for wall in (0.1, 0.2)
+    ]
+    alone = [solver.solve(problem).objective for problem in problems]
+    runs = [solver.iterate(problem) for problem in problems]
+    for _ in zip(*runs):
+        pass
+    assert [run.finish().objective for run in runs] == alone
 
 
 def test_tape_agrees_with_casadi_on_every_operation():

@@ -31,7 +31,7 @@ def invariant_norm(system: NewtonSystem, residual: Residual) -> float:
     nlp, point = system.nlp, system.position.point
     _, c, gap, pairing = residual
     caused = system.solve(Residual(residual.dual, 0 * c, 0 * gap, 0 * pairing))
-    first, second = nlp.hessian_entries
+    first, second = nlp.layout.hessian_entries
     products = nlp.hessian(point, 0 * gap) * caused.x[first] * caused.x[second]
     energy = float(products @ (2 - (first == second)))
     rest = nlp.c_weights @ (caused.lam**2 + c**2)

@@ -20,7 +20,7 @@ def _test(position: Position, norm: np.ndarray) -> Callable[[float], bool]:
     nlp, point = position.nlp, position.point
     hessian, jacobian = nlp.hessian(point, 0 * point.w), nlp.jacobian(position.at)
     norm = norm.copy()
-    norm[nlp.state_index] = 0.0
+    norm[nlp.layout.state_index] = 0.0
     return lambda constant: nlp.saddle_point.factor(hessian, jacobian, -constant * norm) == 0
 
 
@@ -32,8 +32,10 @@ def coercivity(position: Position) -> float:
     """In the user's units. It is infinite if the equalities leave nothing free."""
     nlp = position.nlp
     norm = nlp.sizes**2 / nlp.scaling.objective
-    norm[nlp.control_index] *= nlp.instance.duration(nlp.trajectory(position.point.x).parameters)
-    free = np.append(nlp.control_index, nlp.parameter_index)
+    norm[nlp.layout.control_index] *= nlp.instance.duration(
+        nlp.trajectory(position.point.x).parameters
+    )
+    free = np.append(nlp.layout.control_index, nlp.layout.parameter_index)
     exceeds, unit = _test(position, norm), 1e-9 / norm[free].max(initial=1e-300)
     low, high = -45.0, 45.0  # the constant is unit·sinh of a number between these
     if exceeds(unit * np.sinh(high)):

@@ -61,12 +61,17 @@ def check_bounded(position: Position, limit: float = _HUGE) -> None:
         raise Halt(Status.STALLED)
 
 
+class Indefinite(Exception):  # noqa: N818
+    """Steps that were to go on only while the problem looks convex have met negative curvature."""
+
+
 class Descent:
     """The line search at one μ."""
 
-    def __init__(self, mu: float, patience: int) -> None:
+    def __init__(self, mu: float, patience: int, convex_only: bool = False) -> None:
         """The search gives up after `patience` very short steps in a row."""
         self.mu, self.shift, self._patience = mu, 0.0, patience
+        self._convex_only = convex_only
         self._share = max(0.99, 1 - mu)
         self._filter: list[tuple[float, float]] = []
 
@@ -78,7 +83,10 @@ class Descent:
         crawled = shifted = 0
         while crawled < self._patience:
             system = NewtonSystem.barrier(position)
-            if (self.shift > 1e-2 and phase == "start") or not system.factor():
+            hopeless = self.shift > 1e-2 and phase == "start" and position.distance(self.mu) > 0.1
+            if hopeless or not system.factor():
+                if self._convex_only:
+                    raise Indefinite
                 if phase != "start" and shifted % 5 == 0 and (cured := cure(system)):
                     system, position, self._filter = cured, cured.position, self._filter[:1]
                 if system.negative and not system.convexify(self.shift, self.mu):
@@ -103,10 +111,11 @@ class Descent:
         point, residual = position.point, position.barrier_residual(mu)
         direction = system.solve(residual)
         violation, cost = position.violation(mu), barrier_cost(position, mu)
-        slope = float(
-            nlp.gradient(position.at, 0 * point.lam, 0 * point.eta) @ direction.x
-            - mu * nlp.g_weights @ (direction.w / point.w)
-        )
+
+        def slope() -> float:
+            along = nlp.gradient(position.at, 0 * point.lam, 0 * point.eta) @ direction.x
+            return float(along - mu * nlp.g_weights @ (direction.w / point.w))
+
         noise = 1e-14 * (1 + abs(cost))
 
         def accepts(trial: Position, length: float) -> bool:
@@ -117,8 +126,9 @@ class Descent:
                 return True  # so close that the measures say nothing
             if any(new_violation >= v and new_cost >= f for v, f in self._filter):
                 return False
-            if violation < 1e-4 and slope < 0 and length * (-slope) ** 2.3 > violation**1.1:
-                return new_cost <= cost + 1e-4 * length * slope
+            fall = -slope() if violation < 1e-4 else 0.0
+            if fall > 0 and length * fall**2.3 > violation**1.1:
+                return new_cost <= cost - 1e-4 * length * fall
             entry = (1 - 1e-5) * violation, cost - 1e-5 * violation
             if new_violation < entry[0] or new_cost < entry[1]:
                 self._filter.append(entry)

@@ -15,7 +15,7 @@ from workbench.ode.damping import Relaxer, damped
 from workbench.ode.grid import Grid
 from workbench.ode.iterate import Phase
 from workbench.ode.newton import Event, Halt, PathPoint, Position
-from workbench.ode.remesh import adapted, carried
+from workbench.ode.remesh import adapted, carried, unwrapped
 from workbench.ode.start import FIRST_MU, Reaching, reach_path, within
 from workbench.ode.transcription import Transcription
 from workbench.status import Status
@@ -67,7 +67,7 @@ class Follower:
             steps = reach_path(here.position, here.mu, self._goal.centering, here.phase)
             here = yield from within(_STEPS_PER_LEVEL, steps)
         while True:
-            self.furthest = here = _unwrapped(here)
+            self.furthest = here = replace(here, position=unwrapped(here.position))
             accuracy = Accuracy(here, self._goal.tol)
             at_end = here.mu <= 1.5 * accuracy.last_mu
             unfinished = at_end and not self._is_converged(here, accuracy)
@@ -232,20 +232,3 @@ def _has_shrunk(here: PathPoint) -> bool:
         here.position.nlp.instance.equations.free_time
         and here.position.point.x[-1] < 0.5 / _MISSCALED
     )
-
-
-def _unwrapped(here: PathPoint) -> PathPoint:
-    """Take out jumps by a full turn from angles: the points cannot see them, the polynomials do."""
-    nlp, point = here.position.nlp, here.position.point
-    for column, turn in nlp.instance.turns.items():
-        index, x = nlp.control_index[:, column], point.x.copy()
-        x[index] = np.unwrap(x[index], period=turn / nlp.sizes[index[0]])
-        if (x != point.x).any():
-            at, former = nlp.evaluate(x), here.position.at
-            changes = np.concatenate(
-                [at.c - former.c, at.g - former.g, [at.objective - former.objective]]
-            )
-            if np.abs(changes).max() < 1e-8:  # else the control matters beyond its direction
-                point = replace(point, x=x)
-                here = replace(here, position=Position(nlp, point, at))
-    return here

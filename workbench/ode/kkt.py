@@ -22,55 +22,58 @@ _REFINEMENTS = 6
 Entries = tuple[np.ndarray, np.ndarray]
 
 
-class SaddlePoint:
-    """One pattern, factored again and again. Repeated entries add up."""
+class Pattern:
+    """The places of a matrix's entries, and a solver that has ordered them. Repeats add up."""
 
     def __init__(
         self,
         hessian: Entries,
         jacobian: Entries,
-        weights: tuple[np.ndarray, np.ndarray],
+        primal: int,
         partner: np.ndarray,
         shear: np.ndarray,
     ) -> None:
         """`hessian` holds one triangle. Row i defines unknown `partner[i]`, or none if negative."""
-        self.primal = primal = len(weights[0])
-        self._weights = np.concatenate(weights)
-        size = len(self._weights)
-        self._paired_rows = paired = np.flatnonzero(partner >= 0)
-        self._partners, self._shear = partner[paired], shear[paired]
-        twins = self._partners, primal + paired
+        size = primal + len(partner)
+        self.paired_rows = paired = np.flatnonzero(partner >= 0)
+        self.partners, self.shear = partner[paired], shear[paired]
+        twins = self.partners, primal + paired
 
-        floor = np.concatenate([_PRIMAL_FLOOR * weights[0], -_DUAL_FLOOR * weights[1]])
-        floor[twins[1]] = 0.0
-        self._floor = floor
-
-        self._sheared = np.flatnonzero(partner[jacobian[0]] >= 0)
-        sheared_rows, sheared_columns = jacobian[0][self._sheared], jacobian[1][self._sheared]
+        self.sheared = np.flatnonzero(partner[jacobian[0]] >= 0)
+        sheared_rows, sheared_columns = jacobian[0][self.sheared], jacobian[1][self.sheared]
         on_diagonal = partner[sheared_rows] == sheared_columns
-        self._sheared_by = shear[sheared_rows] * (1 + on_diagonal)
+        self.sheared_by = shear[sheared_rows] * (1 + on_diagonal)
         everything = np.arange(size)
         rows = np.concatenate(
             [hessian[0], primal + jacobian[0], partner[sheared_rows], everything, twins[1]]
         )
         columns = np.concatenate([hessian[1], jacobian[1], sheared_columns, everything, twins[0]])
 
-        pattern = _TwinnedPattern(twins, size, rows, columns)
-        self._upper, self._lower = pattern.upper, pattern.upper.T
-        self._solver = qdldl.Solver(self._upper, upper=True)
+        triangle = _TwinnedTriangle(twins, size, rows, columns)
+        self.upper, self.lower = triangle.upper, triangle.upper.T
+        self.solver = qdldl.Solver(self.upper, upper=True)
         turn = np.empty(size, dtype=np.intp)
-        turn[self._solver.factors()[2]] = everything
-        self._slots = slots = pattern.slots
+        turn[self.solver.factors()[2]] = everything
+        self.slots = slots = triangle.slots
         swap = turn[slots[twins[0]]] > turn[slots[twins[1]]]
         slots[twins[0]] += swap
         slots[twins[1]] -= swap
-        self._places = pattern.places(slots[rows], slots[columns])
-        self._diagonal_places = self._upper.indptr[1:] - 1
-        self._owners = np.empty(size, dtype=np.intp)
-        self._owners[slots] = everything
-        self._slot_floor = floor[self._owners]
-        self._norm_weights = 1 / self._weights[self._owners]
-        self._overlap = np.zeros(size)
+        self.places = triangle.places(slots[rows], slots[columns])
+        self.diagonal_places = self.upper.indptr[1:].astype(np.intp) - 1
+        self.owners = np.empty(size, dtype=np.intp)
+        self.owners[slots] = everything
+
+
+class SaddlePoint:
+    """One pattern, factored again and again. Nothing else may use the pattern meanwhile."""
+
+    def __init__(self, pattern: Pattern, x_weights: np.ndarray, c_weights: np.ndarray) -> None:
+        self._pattern, self._x_weights, self._c_weights = pattern, x_weights, c_weights
+        self.primal = len(x_weights)
+        self._floor = np.concatenate([_PRIMAL_FLOOR * x_weights, -_DUAL_FLOOR * c_weights])
+        self._floor[self.primal + pattern.paired_rows] = 0.0
+        self._slot_floor = self._floor[pattern.owners]
+        self._norm_weights = 1 / np.append(x_weights, c_weights)[pattern.owners]
         self._trusted = False
 
     def factor(
@@ -84,42 +87,44 @@ class SaddlePoint:
 
         Returns the number of directions of negative curvature, or −1 if the matrix is singular.
         """
-        diagonal = self._floor.copy()
-        diagonal[: self.primal] += shift * self._weights[: self.primal]
-        compliance = softness * self._weights[self.primal :]
-        diagonal[self.primal :] -= compliance
-        coupling = -self._shear * compliance[self._paired_rows]
-        diagonal[self._partners] += self._shear * coupling
-        sheared = jacobian[self._sheared] * self._sheared_by
+        pattern, diagonal = self._pattern, self._floor.copy()
+        diagonal[: self.primal] += shift * self._x_weights
+        coupling = np.zeros(len(pattern.shear))
+        if softness:
+            compliance = softness * self._c_weights
+            diagonal[self.primal :] -= compliance
+            coupling = -pattern.shear * compliance[pattern.paired_rows]
+            diagonal[pattern.partners] += pattern.shear * coupling
+        sheared = jacobian.take(pattern.sheared) * pattern.sheared_by
         entries = np.concatenate([hessian, jacobian, sheared, diagonal, coupling])
-        data = np.bincount(self._places, entries, self._upper.nnz)
-        self._upper.data = self._lower.data = data
-        self._overlap = data[self._diagonal_places] + self._slot_floor
+        data = np.bincount(pattern.places, entries, len(pattern.upper.data))
+        pattern.upper.data = pattern.lower.data = data
         self._trusted = False
-        self._solver.update(self._upper, upper=True)
-        pivots = self._solver.factors()[1]
+        pattern.solver.update(pattern.upper, upper=True)
+        pivots = pattern.solver.factors()[1]
         if not (np.isfinite(pivots).all() and pivots.all()):
             return -1
         return max(self.primal - int(np.count_nonzero(pivots > 0)), -1)
 
     def solve(self, primal: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Solve with the last factorization."""
-        right = np.concatenate([primal, dual])
-        right[self._partners] += self._shear * dual[self._paired_rows]
-        right = right[self._owners]
-        answer = self._solver.solve(right)
+        pattern, right = self._pattern, np.concatenate([primal, dual])
+        right[pattern.partners] += pattern.shear * dual[pattern.paired_rows]
+        right = right[pattern.owners]
+        answer = pattern.solver.solve(right)
         if not self._trusted:
             answer = self._refine(answer, right)
-        answer = answer[self._slots]
+        answer = answer[pattern.slots]
         primal, dual = answer[: self.primal], answer[self.primal :]
-        dual[self._paired_rows] += self._shear * primal[self._partners]
+        dual[pattern.paired_rows] += pattern.shear * primal[pattern.partners]
         return primal, dual
 
     def _refine(self, answer: np.ndarray, right: np.ndarray) -> np.ndarray:
         goal = _ACCURACY**2 * (right * right) @ self._norm_weights
-        best, least = answer, np.inf
+        pattern, best, least = self._pattern, answer, np.inf
+        overlap = pattern.upper.data[pattern.diagonal_places] + self._slot_floor
         for attempt in range(_REFINEMENTS):
-            rest = right - self._upper @ answer - self._lower @ answer + self._overlap * answer
+            rest = right - pattern.upper @ answer - pattern.lower @ answer + overlap * answer
             size = (rest * rest) @ self._norm_weights
             if size <= goal:
                 self._trusted = attempt == 0
@@ -127,11 +132,11 @@ class SaddlePoint:
             if not size < 0.25 * least:
                 return answer if size < least else best
             best, least = answer, size
-            answer = answer + self._solver.solve(rest)
+            answer = answer + pattern.solver.solve(rest)
         return answer
 
 
-class _TwinnedPattern:
+class _TwinnedTriangle:
     """An upper triangle in which twins are neighbours and share their pattern.
 
     It is laid out in blocks between nodes, where a node is a pair of twins or a single unknown.

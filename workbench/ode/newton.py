@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple, TypeVar
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,12 +28,25 @@ class Residual(NamedTuple):
     pairing: np.ndarray  # ψ(w, η; μ), or w·η − μ
 
 
+def _remembered(measure: Callable[[Position, float], T]) -> Callable[[Position, float], T]:
+    """Several parts of one step ask for the same measure of a position."""
+
+    @wraps(measure)
+    def recall(position: Position, mu: float) -> T:
+        if (key := (measure, mu)) not in position.measured:
+            position.measured[key] = measure(position, mu)
+        return position.measured[key]
+
+    return recall
+
+
 class Position:
     """An iterate, with the problem evaluated there."""
 
     def __init__(self, nlp: Transcription, point: Point, at: Evaluation | None = None) -> None:
         self.nlp, self.point = nlp, point
         self.at = at or nlp.evaluate(point.x)
+        self.measured: dict[tuple[Callable, float], Any] = {}
 
     def moved(self, by: Point, length: float = 1.0) -> Position:
         return Position(self.nlp, self.point.moved(by, length))
@@ -49,9 +62,11 @@ class Position:
     def dual(self) -> np.ndarray:
         return self.nlp.gradient(self.at, self.point.lam, self.point.eta)
 
+    @_remembered
     def g(self, mu: float) -> np.ndarray:
         return self.at.g + mu * self.nlp.relaxed
 
+    @_remembered
     def smoothed_residual(self, mu: float) -> Residual:
         """F with the Fischer–Burmeister function."""
         w, eta = self.point.w, self.point.eta
@@ -62,11 +77,13 @@ class Position:
         w, eta = self.point.w, self.point.eta
         return Residual(self.dual, self.at.c, self.g(mu) - w, w * eta - mu)
 
+    @_remembered
     def violation(self, mu: float) -> float:
         """The L¹ norm of c and of g − w."""
         gap = np.abs(self.g(mu) - self.point.w)
         return float(self.nlp.c_weights @ np.abs(self.at.c) + self.nlp.g_weights @ gap)
 
+    @_remembered
     def distance(self, mu: float) -> float:
         """How far from the path: residuals in units of 10 μ, and the relative error of w·η."""
         off = self.point.w * self.point.eta / mu - 1
@@ -109,7 +126,7 @@ class NewtonSystem:
         by_w, by_eta, self._by_mu = slopes
         self.position, self.nlp = position, position.nlp
         self._by_w, self._softness = by_w, softness
-        self._give = np.where(self.nlp.strict, 0.0, softness) if softness else 0.0
+        self._give = np.where(self.nlp.layout.strict, 0.0, softness) if softness else 0.0
         self._pivot = by_eta + by_w * self._give
         self._stiffness = by_w / self._pivot
         self._hessian = self.nlp.hessian(position.point, self._stiffness)
@@ -136,7 +153,9 @@ class NewtonSystem:
 
     def convexify(self, former: float, mu: float) -> bool:
         """Factor with about the least shift that makes steps descend; `former` is the last one."""
-        shift = former / 5 if former else min(_FIRST_SHIFT, 30 * mu)
+        # Curvature that is wrong only off the path is about as large as the residual.
+        residual = float(np.abs(self.position.dual).sum())
+        shift = former / 5 if former else min(_FIRST_SHIFT, max(30 * mu, residual))
         while shift < _LARGEST_SHIFT:
             if self.factor(shift):
                 return True

@@ -82,7 +82,7 @@ class Penalty:
     def _search(
         self, system: NewtonSystem, residual: Residual, direction: Point, slope: float
     ) -> tuple[Position, float]:
-        position, strict = system.position, system.nlp.strict
+        position, strict = system.position, system.nlp.layout.strict
         merit = self._merit(position)
         length = first = longest_step(position.point.w[strict], direction.w[strict], _SHARE)
         while length > 1e-8:
@@ -109,14 +109,14 @@ class Penalty:
 
     def _residual(self, position: Position) -> Residual:
         exact, point = position.barrier_residual(self._mu), position.point
-        give = np.where(position.nlp.strict, 0.0, self._softness)
+        give = np.where(position.nlp.layout.strict, 0.0, self._softness)
         gap = position.g(self._least_mu) - point.w + give * point.eta
         return exact._replace(c=exact.c - self._softness * point.lam, gap=gap)
 
     def _with_best_slacks(self, position: Position) -> Position:
         """w minimises the merit function where w·(w − g)/δ = μ."""
         g = position.g(self._least_mu)
-        give = np.where(position.nlp.strict, 1e-30, self._softness)
+        give = np.where(position.nlp.layout.strict, 1e-30, self._softness)
         w = complementarity.centred(g, 0 * g, self._mu * give)[0]
         central = self._mu / w
         return position.paired(w, np.clip(position.point.eta, 1e-2 * central, 1e4 * central))

@@ -26,9 +26,11 @@ class _Model:
         nlp, point = position.nlp, position.point
         self._nlp, self._point, self._at = nlp, point, position.at
         size = len(point.x)
-        half = sp.csr_array((nlp.hessian(point, 0 * point.w), nlp.hessian_entries), (size, size))
+        half = sp.csr_array(
+            (nlp.hessian(point, 0 * point.w), nlp.layout.hessian_entries), (size, size)
+        )
         self._curvature = half + half.T - sp.diags_array(half.diagonal())
-        entries = nlp.jacobian(position.at), nlp.jacobian_entries
+        entries = nlp.jacobian(position.at), nlp.layout.jacobian_entries
         self._jacobian = sp.csr_array(entries, (len(point.lam), size))
         self._slope = nlp.gradient(position.at, 0 * point.lam, 0 * point.eta)
 

@@ -96,3 +96,19 @@ def carried(nlp: Transcription, trajectory: Trajectory, duals: Multipliers, mu: 
     # Pairs much tighter than the iterate is accurate would block the first steps.
     lift = np.maximum(nlp.g_weights @ np.abs(g * eta - mu) / (w * eta), 1.0)
     return position.paired(np.where(w < eta, w * lift, w), np.where(w < eta, eta, eta * lift))
+
+
+def unwrapped(position: Position) -> Position:
+    """Take out jumps by a full turn from angles: the points cannot see them, the polynomials do."""
+    nlp = position.nlp
+    for column, turn in nlp.instance.turns.items():
+        index, x = nlp.layout.control_index[:, column], position.point.x.copy()
+        x[index] = np.unwrap(x[index], period=turn / nlp.sizes[index[0]])
+        if (x != position.point.x).any():
+            at, former = nlp.evaluate(x), position.at
+            changes = np.concatenate(
+                [at.c - former.c, at.g - former.g, [at.objective - former.objective]]
+            )
+            if np.abs(changes).max() < 1e-8:  # else the control matters beyond its direction
+                position = Position(nlp, replace(position.point, x=x), at)
+    return position

@@ -8,20 +8,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
 from workbench.ode import guess, scaling
-from workbench.ode.descent import Descent, unbounded
+from workbench.ode.descent import Descent, Indefinite, unbounded
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.iterate import Phase
 from workbench.ode.newton import Event, Halt, PathPoint, Position
 from workbench.ode.penalty import Penalty
 from workbench.ode.probing import guessed_sizes
-from workbench.ode.remesh import carried, resampled
+from workbench.ode.remesh import carried, resampled, unwrapped
 from workbench.ode.transcription import Point, Transcription
 from workbench.status import Status
 
@@ -67,16 +68,29 @@ def begin(
     instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None = None
 ) -> Reaching:
     """One attempt to reach the path at `FIRST_MU`, from the hint or else from the guess."""
-    if attempt.softness and attempt.hasty and grid.intervals > 2 * _SEARCH_INTERVALS:
-        # The search may be long, and what it finds does not depend on the mesh.
-        found = yield from begin(instance, Grid.uniform(_SEARCH_INTERVALS), attempt, hint)
-        yield Event(found.position, FIRST_MU, "start", found.details)
-        coarse, point = found.position.nlp, found.position.point
-        nlp = Transcription(instance, grid, coarse.scaling, FIRST_DAMPING)
-        position = carried(
-            nlp, coarse.trajectory(point.x), coarse.multipliers(point, FIRST_MU), FIRST_MU
-        )
-        return (yield from within(attempt.steps, reach_path(position, FIRST_MU, 0.5, "start")))
+    if not attempt.hasty or grid.intervals <= 2 * _SEARCH_INTERVALS:
+        return (yield from _search(instance, grid, attempt, hint))
+    if not attempt.softness:
+        with suppress(Indefinite):
+            return (yield from _search(instance, grid, attempt, hint, convex_only=True))
+    # The search may be long, and what it finds does not depend on the mesh.
+    found = yield from _search(instance, Grid.uniform(_SEARCH_INTERVALS), attempt, hint)
+    yield Event(found.position, FIRST_MU, "start", found.details)
+    coarse, point = found.position.nlp, unwrapped(found.position).point
+    nlp = Transcription(instance, grid, coarse.scaling, FIRST_DAMPING)
+    position = carried(
+        nlp, coarse.trajectory(point.x), coarse.multipliers(point, FIRST_MU), FIRST_MU
+    )
+    return (yield from within(attempt.steps, reach_path(position, FIRST_MU, 0.5, "start")))
+
+
+def _search(
+    instance: Instance,
+    grid: Grid,
+    attempt: Attempt,
+    hint: Trajectory | None,
+    convex_only: bool = False,
+) -> Reaching:
     if attempt.finer > 1:
         grid = replace(
             grid, breaks=np.append(grid.spread(np.arange(attempt.finer) / attempt.finer), 1.0)
@@ -92,7 +106,7 @@ def begin(
     for _ in range(_REGROWTHS):
         position = first_position(instance, plain, attempt.noise)
         reached = yield from _until_outgrown(
-            position, within(attempt.steps, _steps(position, attempt))
+            position, within(attempt.steps, _steps(position, attempt, convex_only))
         )
         if isinstance(reached, PathPoint):
             return reached
@@ -104,11 +118,11 @@ def begin(
     raise Halt(Status.STALLED)
 
 
-def _steps(position: Position, attempt: Attempt) -> Reaching:
+def _steps(position: Position, attempt: Attempt, convex_only: bool) -> Reaching:
     if attempt.softness:
         near = yield from Penalty(FIRST_MU, attempt.softness).run(position, 0.03, attempt.hasty)
         return (yield from reach_path(near, FIRST_MU, 0.5, "start", attempt.hasty))
-    reached = yield from Descent(FIRST_MU, patience=3).run(position, 0.5, "start")
+    reached = yield from Descent(FIRST_MU, 3, convex_only).run(position, 0.5, "start")
     if isinstance(reached, PathPoint):
         return reached
     raise Halt(Status.STALLED)
@@ -178,7 +192,7 @@ def _interior(nlp: Transcription, trajectory: Trajectory) -> Position:
     x = nlp.scaled(trajectory)
     at = nlp.evaluate(x)
     g = at.g + FIRST_MU * nlp.relaxed
-    w = np.where(nlp.strict, g, np.maximum(g, 0.1))
+    w = np.where(nlp.layout.strict, g, np.maximum(g, 0.1))
     return Position(nlp, Point(x, np.zeros(len(at.c)), w, FIRST_MU / w), at)
 
 

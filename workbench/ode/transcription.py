@@ -2,27 +2,26 @@
 
 Rows are densities in τ, and every sum over them carries quadrature weights, so that multipliers,
 norms and regularisations mean the same on every mesh. The Lagrangian is
-J + Σ weight·λ·c − Σ weight·η·g. In x come the initial states, then the states and controls of each
-point, then the static unknowns. In c and g come the rows of each point, then those of the ends.
+J + Σ weight·λ·c − Σ weight·η·g.
 """
 
 from __future__ import annotations
 
 import math
+import weakref
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-import scipy.sparse as sp
 
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Multipliers, Trajectory
 from workbench.ode.kkt import SaddlePoint
+from workbench.ode.layout import layout_of
 from workbench.ode.pointwise import Block, bound, tabulate
 from workbench.ode.scaling import Scaling
-
-# Small enough not to disturb the Hessian's own pivots, large enough to be a sound pivot itself.
-_SHEAR = 1e-3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -61,9 +60,8 @@ class Evaluation:
 class _Placed:
     """A block at its places in x, with the arrays that its functions read and write."""
 
-    def __init__(self, block: Block, columns: np.ndarray, tau: np.ndarray, weights: np.ndarray):
-        self.block, self.columns, self.tau, self.weights = block, columns, tau, weights
-        self.count = len(tau)
+    def __init__(self, block: Block, columns: np.ndarray, tau: np.ndarray) -> None:
+        self.block, self.columns, self.tau, self.count = block, columns, tau, len(tau)
         self.z = np.empty(columns.shape)
         self.multipliers = np.empty((self.count, sum(block.counts)))
         self.stiffness = np.empty((self.count, block.counts[2]))
@@ -76,153 +74,62 @@ class Transcription:
         self, instance: Instance, grid: Grid, scaling: Scaling, damping: np.ndarray | float = 0.0
     ) -> None:
         self.instance, self.grid, self.scaling = instance, grid, scaling
-        equations, count = instance.equations, len(grid.tau)
-        states, width = equations.states, equations.states + equations.controls
-        starts = states + width * np.arange(count)[:, None]
-        self.state_index = np.vstack([np.arange(states), starts + np.arange(states)])
-        self.control_index = starts + np.arange(states, width)
-        self.parameter_index = states + width * count + np.arange(equations.parameters)
-        index = Trajectory(grid, self.state_index, self.control_index, self.parameter_index)
-        self._parts = (
-            _Placed(
-                equations.point.block, index.points(), instance.evaluation_tau(grid), grid.weights
-            ),
-            _Placed(equations.ends.block, index.ends(), np.zeros(1), np.ones(1)),
-        )
-        sizes = scaling.sizes
-        self.sizes = np.concatenate([sizes[:states], np.tile(sizes[:width], count), sizes[width:]])
-        self.x_weights = np.concatenate(
-            [np.ones(states), np.repeat(grid.weights, width), np.ones(equations.parameters)]
-        )
-        self._origin: np.ndarray | None = None
-        self._lay_out_rows()
-        self._lay_out_hessian()
-        self._lay_out_differences()
         self.damping = np.atleast_2d(damping)  # by interval and state; see damping.py
+        self.layout = layout = layout_of(instance.equations, grid)
+        self._costs, self._c, self._g = layout.costs, layout.c, layout.g
+        taus = instance.evaluation_tau(grid), np.zeros(1)
+        self._parts = tuple(map(_Placed, layout.blocks, layout.block_columns, taus))
+        self._origin: np.ndarray | None = None
 
-    def _lay_out_rows(self) -> None:
-        """Stack costs, equalities and inequalities, so that the functions write them in place."""
-        weights, sizes, rows, columns = [], [], [], []
-        offset = 0
-        row_sizes = self.scaling.point_rows, self.scaling.end_rows
-        for group in range(3):
-            for part, size in zip(self._parts, row_sizes):
-                block, entries = part.block, part.block.entries[group]
-                first, height = sum(block.counts[:group]), block.counts[group]
-                weights.append(np.repeat(part.weights, height))
-                sizes.append(np.tile(size[first : first + height], part.count))
-                firsts = offset - first + height * np.arange(part.count)[:, None]
-                rows.append((firsts + block.rows[entries]).ravel())
-                columns.append(part.columns[:, block.columns[entries]].ravel())
-                offset += height * part.count
-        row_cuts = np.cumsum([0, *map(len, weights)])
-        entry_cuts = np.cumsum([0, *map(len, rows)])
-        self._costs, self._c, self._g = (slice(*row_cuts[i : i + 3 : 2]) for i in (0, 2, 4))
-        self._c_entries, self._g_entries = (slice(*entry_cuts[i : i + 3 : 2]) for i in (2, 4))
-        self._weights, self._row_sizes = np.concatenate(weights), np.concatenate(sizes)
+        weights = np.append(grid.weights, 1.0)
+        self.sizes, self.x_weights = scaling.sizes[layout.x_kinds], weights[layout.x_points]
+        self._row_sizes = np.append(scaling.point_rows, scaling.end_rows)[layout.row_kinds]
+        self._weights = weights[layout.row_points]
         self.c_weights, self.g_weights = self._weights[self._c], self._weights[self._g]
-        self._rows, self._columns = np.concatenate(rows), np.concatenate(columns)
-        self._slope_scale = self.sizes[self._columns] / self._row_sizes[self._rows]
-        self._values, self._slopes = np.empty(offset), np.empty(len(self._rows))
-        self._linearizations = [
-            bound(
-                part.block.linearization,
-                part.count,
-                [part.z, part.tau, self.instance.constants],
-                [self._values[slice(*row_cuts[i : i + 2])] for i in range(side, 6, 2)]
-                + [self._slopes[slice(*entry_cuts[i : i + 2])] for i in range(side, 6, 2)],
-            )
-            for side, part in enumerate(self._parts)
-        ]
-        row_starts = np.searchsorted(self._rows, np.arange(int(offset) + 1))
-        count = len(self.sizes)
-        self._transposed = sp.csc_matrix((self._slopes, self._columns, row_starts), (count, offset))
-        entries, cuts = self._g_entries, row_starts[self._g.start :]
-        parts = self._slopes[entries], self._columns[entries], cuts - cuts[0]
-        self._normals = sp.csr_matrix(parts, (len(self.g_weights), count))
-        self._normals_transposed = self._normals.T
-
-    def _lay_out_hessian(self) -> None:
-        first, second = (
-            np.concatenate(
-                [p.columns[:, p.block.hessian_entries[side]].ravel() for p in self._parts]
-            )
-            for side in range(2)
-        )
-        # The damping couples the nodes of one state within an interval.
-        nodes = self._state_nodes = self.grid.states_by_interval(self.state_index).transpose(
-            0, 2, 1
-        )
-        left, right = np.nonzero(np.tri(nodes.shape[2]))
-        ripple = self.grid.scheme.ripple
-        self._ripple_curvature = np.broadcast_to(
-            ripple[left] * ripple[right], nodes[..., left].shape
-        )
-        self.hessian_entries = (
-            np.append(first, nodes[..., left]),
-            np.append(second, nodes[..., right]),
-        )
-        self._curvature = np.empty(len(first))
+        self._slope_scale = self.sizes[layout.columns] / self._row_sizes[layout.rows]
+        first, second = layout.curvature_entries
         self._curvature_scale = self.sizes[first] * self.sizes[second]
-        cut = self._parts[0].count * len(self._parts[0].block.hessian_entries[0])
-        self._hessians = [
-            bound(
-                part.block.hessian,
-                part.count,
-                [part.z, part.tau, part.multipliers, part.stiffness, self.instance.constants],
-                [out],
-            )
-            for part, out in zip(self._parts, np.split(self._curvature, [cut]))
-        ]
+        self._spring_scale = self.g_weights / self._row_sizes[self._g] ** 2
+        self._entry_weights = self.c_weights[layout.jacobian_entries[0]]
 
-    def _lay_out_differences(self) -> None:
-        """The linear part of c: minus the slope of the states' polynomials."""
-        grid, equations = self.grid, self.instance.equations
-        height, states = equations.point.block.counts[1], equations.states
-        self.defect_rows = height * np.arange(len(grid.tau))[:, None] + np.arange(states)
-        nodes = self._state_nodes[:, None]
-        slopes = -grid.scheme.derivative[:, None] / grid.widths[:, None, None, None]
-        rows, columns, values = (
-            array.ravel()
-            for array in np.broadcast_arrays(
-                grid.by_interval(self.defect_rows)[..., None], nodes, slopes
+        self._transposed, self._normals = copy(layout.transposed), copy(layout.normals)
+        self._normals_transposed = copy(layout.normals_transposed)
+        self._differences = copy(layout.differences)
+        self._differences_transposed = copy(layout.differences_transposed)
+        slopes = layout.difference_weights / grid.widths[layout.difference_intervals]
+        self._differences.data = self._differences_transposed.data = slopes
+        self._bind_functions()
+
+    def _bind_functions(self) -> None:
+        layout, constants = self.layout, self.instance.constants
+        self._values, self._slopes = np.empty(len(self._weights)), np.empty(len(layout.rows))
+        self._curvature = np.empty(len(self._curvature_scale))
+        outputs = [
+            *(self._values[slice(*cut)] for cut in pairwise(layout.row_cuts)),
+            *(self._slopes[slice(*cut)] for cut in pairwise(layout.entry_cuts)),
+        ]
+        cut = layout.counts[0] * len(layout.blocks[0].hessian_entries[0])
+        self._linearizations, self._hessians = [], []
+        for side, curvature in enumerate((self._curvature[:cut], self._curvature[cut:])):
+            part = self._parts[side]
+            inputs = [part.z, part.tau, constants]
+            self._linearizations.append(
+                bound(part.block.linearization, part.count, inputs, outputs[side::2])
             )
-        )
-        shape = len(self.c_weights), len(self.sizes)
-        starts = np.searchsorted(rows, np.arange(shape[0] + 1))
-        self._differences = sp.csr_matrix((values, columns, starts), shape)
-        self._differences_transposed = self._differences.T
-        own_rows = self._rows[self._c_entries] - self._c.start
-        self.jacobian_entries = (
-            np.concatenate([own_rows, rows]),
-            np.concatenate([self._columns[self._c_entries], columns]),
-        )
-        self._entry_weights = self.c_weights[own_rows]
-        self._weighted_differences = self.c_weights[rows] * values
+            inputs = [part.z, part.tau, part.multipliers, part.stiffness, constants]
+            self._hessians.append(bound(part.block.hessian, part.count, inputs, [curvature]))
 
     @cached_property
     def saddle_point(self) -> SaddlePoint:
         """The Newton matrix with w and η eliminated."""
-        grid, equations = self.grid, self.instance.equations
-        partner, shear = np.full(len(self.c_weights), -1), np.zeros(len(self.c_weights))
-        partner[self.defect_rows] = self.state_index[1:]
-        # With the factor 1/node, the shear adds a definite block for each Radau interval.
-        shear[self.defect_rows] = (
-            -_SHEAR / np.tile(grid.scheme.state_nodes, grid.intervals)[:, None]
-        )
-        anchors = len(grid.tau) * equations.point.block.counts[1] + np.arange(
-            len(equations.anchored)
-        )
-        partner[anchors], shear[anchors] = equations.anchored, 3 * _SHEAR
-        weights = self.x_weights, self.c_weights
-        return SaddlePoint(self.hessian_entries, self.jacobian_entries, weights, partner, shear)
-
-    @cached_property
-    def strict(self) -> np.ndarray:
-        """The rows of g that are simple bounds."""
-        parts = self.instance.equations.point, self.instance.equations.ends
-        point, ends = (np.arange(part.block.counts[2]) < part.bounds for part in parts)
-        return np.concatenate([np.tile(point, len(self.grid.tau)), ends])
+        spares = self.layout.spare_patterns
+        try:
+            pattern = spares.pop()
+        except IndexError:
+            pattern = self.layout.new_pattern()
+        system = SaddlePoint(pattern, self.x_weights, self.c_weights)
+        weakref.finalize(system, spares.append, pattern)
+        return system
 
     @cached_property
     def relaxed(self) -> np.ndarray:
@@ -233,7 +140,7 @@ class Transcription:
             :states
         ]
         rows = point.depends[point.inequalities, :states] @ held & ~equations.steered
-        relaxed = np.where(self.strict, 0.0, self.instance.loose)
+        relaxed = np.where(self.layout.strict, 0.0, self.instance.loose)
         self.split(relaxed)[0][0 if explicit else -1, rows] = 1.0
         return relaxed
 
@@ -252,7 +159,7 @@ class Transcription:
         """x with the states measured from their first initial values, so that no offset cancels."""
         if self._origin is None:
             self._origin = np.zeros(len(x))
-            self._origin[self.state_index] = x[self.state_index[0]]
+            self._origin[self.layout.state_index] = x[self.layout.state_index[0]]
         return x - self._origin
 
     def gradient(
@@ -264,7 +171,7 @@ class Transcription:
         gradient = self._transposed @ weighted + self._differences_transposed @ weighted[self._c]
         if self.damping.any():
             pulls = np.outer(self.damping * cost * self._ripples(at), self.grid.scheme.ripple)
-            gradient += np.bincount(self._state_nodes.ravel(), pulls.ravel(), len(gradient))
+            gradient += np.bincount(self.layout.state_nodes.ravel(), pulls.ravel(), len(gradient))
         return gradient
 
     def cost(self, at: Evaluation) -> float:
@@ -274,31 +181,34 @@ class Transcription:
         return at.objective + float((self.damping * self._ripples(at) ** 2).sum()) / 2
 
     def _ripples(self, at: Evaluation) -> np.ndarray:
-        return self.travelled(at.x)[self._state_nodes] @ self.grid.scheme.ripple
+        return self.travelled(at.x)[self.layout.state_nodes] @ self.grid.scheme.ripple
 
     def _weighted(self, lam: np.ndarray, eta: np.ndarray, cost: float) -> np.ndarray:
-        return self._weights * np.concatenate([np.full(self._costs.stop, cost), lam, -eta])
+        weighted = np.empty(len(self._weights))
+        weighted[self._costs], weighted[self._c], weighted[self._g] = cost, lam, -eta
+        weighted *= self._weights
+        return weighted
 
     def g_change(self, at: Evaluation, dx: np.ndarray) -> np.ndarray:
         """g′·dx."""
-        self._normals.data = at.slopes[self._g_entries]
+        self._normals.data = at.slopes[self.layout.g_entries]
         return self._normals @ dx
 
     def g_pull(self, at: Evaluation, density: np.ndarray) -> np.ndarray:
         """The derivative of Σ weight·density·g by x."""
-        self._normals_transposed.data = at.slopes[self._g_entries]
+        self._normals_transposed.data = at.slopes[self.layout.g_entries]
         return self._normals_transposed @ (self.g_weights * density)
 
     def jacobian(self, at: Evaluation) -> np.ndarray:
-        """The weighted entries of c′, at `jacobian_entries`."""
-        own = at.slopes[self._c_entries] * self._entry_weights
-        return np.concatenate([own, self._weighted_differences])
+        """The weighted entries of c′, at the layout's entries."""
+        own = at.slopes[self.layout.c_entries]
+        return np.concatenate([own, self._differences.data]) * self._entry_weights
 
     def hessian(self, point: Point, stiffness: np.ndarray, cost: float = 1.0) -> np.ndarray:
-        """One triangle of the Lagrangian's Hessian plus g′ᵀ·stiffness·g′, at `hessian_entries`."""
+        """One triangle of the Lagrangian's Hessian plus g′ᵀ·stiffness·g′, as laid out."""
         unscaled = point.x * self.sizes
         weighted = self._weighted(point.lam, point.eta, cost) / self._row_sizes
-        springs = self.split(stiffness * self.g_weights / self._row_sizes[self._g] ** 2)
+        springs = self.split(stiffness * self._spring_scale)
         costs = weighted[: self._costs.stop - 1], weighted[self._costs.stop - 1]
         groups = zip(
             costs, self.split(weighted[self._c], 1), self.split(weighted[self._g]), springs
@@ -314,7 +224,7 @@ class Transcription:
             function.run()
         return np.append(
             self._curvature * self._curvature_scale,
-            self.damping[..., None] * self._ripple_curvature,
+            self.damping[..., None] * self.layout.ripple_curvature,
         )
 
     def split(self, rows: np.ndarray, group: int = 2) -> tuple[np.ndarray, np.ndarray]:
@@ -349,7 +259,10 @@ class Transcription:
     def trajectory(self, x: np.ndarray) -> Trajectory:
         x = x * self.sizes
         return Trajectory(
-            self.grid, x[self.state_index], x[self.control_index], x[self.parameter_index]
+            self.grid,
+            x[self.layout.state_index],
+            x[self.layout.control_index],
+            x[self.layout.parameter_index],
         )
 
     def multipliers(self, point: Point, mu: float) -> Multipliers:

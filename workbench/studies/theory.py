@@ -76,10 +76,12 @@ def _blocks(position: Position) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     nlp, point, at = position.nlp, position.point, position.at
     size, roots = len(point.x), np.sqrt(nlp.x_weights)
     half = sp.coo_array(
-        (nlp.hessian(point, 0 * point.w), nlp.hessian_entries), (size, size)
+        (nlp.hessian(point, 0 * point.w), nlp.layout.hessian_entries), (size, size)
     ).toarray()
     hessian = (half + half.T - np.diag(half.diagonal())) / np.outer(roots, roots)
-    equal = sp.coo_array((nlp.jacobian(at), nlp.jacobian_entries), (len(at.c), size)).toarray()
+    equal = sp.coo_array(
+        (nlp.jacobian(at), nlp.layout.jacobian_entries), (len(at.c), size)
+    ).toarray()
     unequal = np.sqrt(nlp.g_weights)[:, None] * nlp.g_change(at, np.diag(1 / roots))
     return hessian, equal / np.outer(np.sqrt(nlp.c_weights), roots), unequal
 
