@@ -8,9 +8,10 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from ode_peers import Peer
+from ode_peers import Peer, Result
 
 import workbench as wb
 from workbench.model.ode_spec import ODESnapshot
@@ -47,32 +48,68 @@ def table(
     print()
 
 
-def error(name: str, objective: float, success: bool) -> str:
-    return f"{abs(objective / ANSWERS[name]['objective'] - 1):.0e}" if success else "failed"
+def error(result: wb.Solution | Result, exact: float) -> str:
+    return f"{abs(result.objective / exact - 1):.0e}" if result.success else "failed"
 
 
-def ours(
-    load: Callable[[], ODESnapshot], solver: wb.CentralPath
-) -> tuple[float, float, wb.Solution]:
-    """Set-up (reading and differentiating) and solve, in ms, with nothing cached."""
+class Times(NamedTuple):
+    """In ms. The first solve follows the set-up; the second starts from the same guess again."""
+
+    setup: float
+    first: float
+    second: float
+
+
+def ours(load: Callable[[], ODESnapshot], solver: wb.CentralPath) -> tuple[Times, wb.Solution]:
+    """The set-up reads and differentiates the problem, with nothing cached."""
     equations._compiled.cache_clear()
-    began = time.process_time()
+    clock = [time.process_time()]
     problem = load()
     equations.equations_of(problem)
-    built = time.process_time()
-    solution = solver.solve(problem)
-    return 1e3 * (built - began), 1e3 * (time.process_time() - built), solution
+    for _ in range(2):
+        clock.append(time.process_time())
+        solution = solver.solve(problem)
+    return Times(*(1e3 * np.diff([*clock, time.process_time()])).tolist()), solution
 
 
 def side_by_side(load: Callable[[], ODESnapshot], solver: wb.CentralPath, intervals: int) -> tuple:
-    """Medians of alternating runs: our set-up and solve, IPOPT's, and the two results."""
+    """Medians of alternating runs: our times, IPOPT's, and the two results."""
     times = []
     for _ in range(REPEATS):
-        *own, solution = ours(load, solver)
+        own, solution = ours(load, solver)
         peer = Peer(load(), intervals)
-        result = peer.solve()
-        times.append([*own, 1e3 * peer.seconds, 1e3 * result.seconds])
-    return *np.median(times, axis=0).tolist(), solution, result
+        first, result = peer.solve(), peer.solve()
+        times.append([own, 1e3 * np.array([peer.seconds, first.seconds, result.seconds])])
+    own, theirs = (Times(*side) for side in np.median(times, axis=0).tolist())
+    return own, theirs, solution, result
+
+
+_SIDE = "First solve", "Second", "Intervals", "Steps", "Error"
+COMPARISON = "Problem", "Set-up", *_SIDE, "IPOPT build", *_SIDE, "Gain in all", "First", "Second"
+
+
+def compared(
+    name: str, load: Callable[[], ODESnapshot], exact: float, solver: wb.CentralPath, intervals: int
+) -> list:
+    own, theirs, solution, result = side_by_side(load, solver, intervals)
+    return [
+        name,
+        *own, solution.intervals, solution.iterations, error(solution, exact),
+        *theirs, intervals, result.iterations, error(result, exact),
+        (theirs.setup + theirs.first) / (own.setup + own.first),
+        theirs.first / own.first, theirs.second / own.second,
+    ]  # fmt: skip
+
+
+def sufficient_mesh(problem: ODESnapshot, exact: float) -> int:
+    """The smallest of 25, 50, 100, … intervals on which IPOPT is within 1e-6."""
+    intervals = 25
+    while intervals < _FINEST:
+        result = Peer(problem, intervals).solve()
+        if result.success and abs(result.objective / exact - 1) <= 1e-6:
+            break
+        intervals *= 2
+    return intervals
 
 
 def example(name: str) -> Callable[[], ODESnapshot]:
@@ -81,45 +118,19 @@ def example(name: str) -> Callable[[], ODESnapshot]:
 
 def fixed() -> None:
     """200 fixed intervals."""
-
-    def row(name: str) -> list:
-        solver = wb.CentralPath(intervals=200, adaptive=False)
-        setup, solve, build, theirs, solution, result = side_by_side(example(name), solver, 200)
-        return [
-            name, setup, solve, solution.iterations,
-            error(name, solution.objective, solution.success),
-            build, theirs, result.iterations, error(name, result.objective, result.success),
-            (build + theirs) / (setup + solve), theirs / solve,
-        ]  # fmt: skip
-
-    header = "Problem,Set-up,Solve,Steps,Error,IPOPT build,IPOPT solve,Steps,Error,"
-    header += "Gain in all,Gain in solve"
-    table(header.split(","), map(row, NAMES), means=(9, 10))
+    solver = wb.CentralPath(intervals=200, adaptive=False)
+    rows = (compared(n, example(n), ANSWERS[n]["objective"], solver, 200) for n in NAMES)
+    table(COMPARISON, rows, means=(13, 14, 15))
 
 
 def adaptive() -> None:
     """To 1e-6, against the smallest uniform mesh on which IPOPT gets there."""
 
     def row(name: str) -> list:
-        intervals, answer = 25, ANSWERS[name]
-        while intervals < _FINEST:
-            result = Peer(example(name)(), intervals).solve()
-            if result.success and abs(result.objective / answer["objective"] - 1) <= 1e-6:
-                break
-            intervals *= 2
-        setup, solve, build, theirs, solution, result = side_by_side(
-            example(name), wb.CentralPath(), intervals
-        )
-        return [
-            name, setup, solve, solution.intervals,
-            error(name, solution.objective, solution.success),
-            build, theirs, intervals, error(name, result.objective, result.success),
-            (build + theirs) / (setup + solve),
-        ]  # fmt: skip
+        load, exact = example(name), ANSWERS[name]["objective"]
+        return compared(name, load, exact, wb.CentralPath(), sufficient_mesh(load(), exact))
 
-    header = "Problem,Set-up,Solve,Intervals,Error,IPOPT build,IPOPT solve,"
-    header += "Intervals,Error,Gain in all"
-    table(header.split(","), map(row, NAMES), means=(9,))
+    table(COMPARISON, map(row, NAMES), means=(13, 14, 15))
 
 
 def changed(problem: ODESnapshot) -> tuple[str, ODESnapshot]:
@@ -194,7 +205,7 @@ def growth() -> None:
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return float(
-            np.median([solve / solution.iterations for _, solve, solution in runs])
+            np.median([times.first / solution.iterations for times, solution in runs])
         ), peak / 1e6
 
     def row(name: str) -> list:
@@ -232,22 +243,13 @@ def mass_chain() -> ODESnapshot:
 
 
 def large() -> None:
-    """30 states and 10 controls on 100 intervals."""
-    setup, solve, build, theirs, solution, result = side_by_side(
-        mass_chain, wb.CentralPath(intervals=100, adaptive=False), 100
+    """30 states and 10 controls. Errors are against IPOPT on 800 intervals."""
+    exact = Peer(mass_chain(), 800).solve().objective
+    cases = (
+        ("fixed mesh", wb.CentralPath(intervals=100, adaptive=False), 100),
+        ("to 1e-6", wb.CentralPath(), sufficient_mesh(mass_chain(), exact)),
     )
-    row = [
-        setup,
-        solve,
-        solution.iterations,
-        build,
-        theirs,
-        result.iterations,
-        f"{abs(solution.objective / result.objective - 1):.0e}",
-    ]
-    header = "Set-up,Solve,Steps,IPOPT build,IPOPT solve,Steps,Objectives differ by,"
-    header += "Gain in all,Gain in solve"
-    table(header.split(","), [[*row, (build + theirs) / (setup + solve), theirs / solve]])
+    table(COMPARISON, (compared(name, mass_chain, exact, *case) for name, *case in cases))
 
 
 def controllers() -> None:
