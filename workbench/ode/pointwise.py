@@ -19,6 +19,11 @@ SYMBOLIC_LOCK = threading.RLock()
 _MANY = 200  # points, from which NumPy is quicker than CasADi's interpreter
 
 
+@lru_cache(maxsize=256)
+def _mapped(function: ca.Function, count: int) -> ca.Function:
+    return function if count == 1 else function.map(count)
+
+
 class _Interpreted:
     def __init__(
         self,
@@ -28,8 +33,8 @@ class _Interpreted:
         outputs: Sequence[np.ndarray],
     ) -> None:
         self._buffer: Any  # its type stubs differ from its methods
-        self._buffer, self._run = (function if count == 1 else function.map(count)).buffer()
-        inputs = [*inputs[:-1], np.tile(inputs[-1], count)]
+        self._buffer, self._run = _mapped(function, count).buffer()
+        inputs = [*inputs[:-1], inputs[-1][None].repeat(count, axis=0)]
         self._arrays = inputs, outputs  # the buffer holds bare pointers to these
         for index, array in enumerate(inputs):
             self._buffer.set_arg(index, array.reshape(-1).data)
