@@ -65,7 +65,7 @@ def test_play_walks_along_the_path_and_every_tab_draws(open_tab):
     tab.click("Answer")
     tab.page.get_by_text("The replay agrees").wait_for()
     with tab.page.expect_download() as download:
-        tab.click("Run")
+        tab.click("Save run")
     assert wb.load_solution(download.value.path()).objective == near(4)
 
 

@@ -56,6 +56,25 @@ def test_a_typed_problem_is_solved_and_a_mistake_loses_nothing(open_tab):
     assert page.evaluate("window.ran") is None
 
 
+def test_tab_leaves_the_text_and_a_reload_keeps_it(open_tab):
+    tab = open_tab("view=editor")
+    page = tab.page
+    text = page.get_by_label("Problem text").locator("textarea")
+    text.focus()
+    page.keyboard.press("ControlOrMeta+a")
+    page.keyboard.insert_text(PROBLEM)
+    tab.until(lambda: tab.objective() == pytest.approx(4.5, rel=1e-6))
+    page.keyboard.press("Tab")
+    assert not text.evaluate("box => box.matches(':focus')")
+    page.reload()
+    tab.until(lambda: tab.objective() == pytest.approx(4.5, rel=1e-6))
+    page.goto(
+        page.url.split("?")[0] + "?view=editor&example=bryson_denham"
+    )  # a link wins over the kept text
+    text.wait_for(state="attached")
+    tab.until(lambda: tab.objective() == pytest.approx(4, rel=1e-6))
+
+
 def test_uploads_of_either_kind_are_solved(open_tab):
     tab = open_tab("view=editor")
 

@@ -2,6 +2,11 @@
 
 import pytest
 
+TICKS = """([start, end]) => {
+    const axis = Bokeh.documents[0].get_model_by_name("steps").below[0]
+    return axis.formatter.doFormat(axis.ticker.get_ticks(start, end, null, 0).major, {})
+}"""
+
 
 def test_meshes_start_tolerance_and_scrubber_change_the_plots(open_tab):
     tab = open_tab("view=mesh-independence")
@@ -10,6 +15,9 @@ def test_meshes_start_tolerance_and_scrubber_change_the_plots(open_tab):
     for label in ("central path", "short step", "semismooth"):
         counts = tab.line("steps", label)[1]
         assert max(counts) - min(counts) <= 2
+    assert tab.page.evaluate(TICKS, [9, 90]) == ["10", "20", "50"]
+    assert tab.page.evaluate(TICKS, [2e-9, 3]) == ["10⁻⁸", "10⁻⁶", "10⁻⁴", "10⁻²", "10⁰"]
+    assert tab.page.evaluate(TICKS, [1.1e-5, 1.8e-5]) == ["1.2e−5", "1.4e−5", "1.6e−5", "1.8e−5"]
     tab.slide("SQP step k", "Home")
     tab.until(lambda: tab.line("iterates", "N = 80")[1] == pytest.approx([0.5] * 80))
     tab.slide("Stopping tolerance", "End")

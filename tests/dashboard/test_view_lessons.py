@@ -72,7 +72,7 @@ def test_the_windshear_value_of_1995():
 
 
 def test_rounding_explains_the_later_value():
-    view = taught(WindshearView, "Rounded constants")
+    view = taught(WindshearView, "Rounded model")
     assert view.solution.objective - 502.156281 == pytest.approx(0.06, abs=0.005)
     view.param.update(example="windshear", constants={"B0": 0.1552})
     assert view.solution.objective - 502.156281 == pytest.approx(0.058, abs=0.0005)

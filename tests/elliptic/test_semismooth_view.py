@@ -34,7 +34,7 @@ def test_lesson_continuation():
 
 
 def test_lesson_almost_free_control():
-    solution = taught("Almost free control").solution
+    solution = taught("Cheap control").solution
     assert solution.success and solution.active_area > 0.9
 
 

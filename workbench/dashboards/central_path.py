@@ -9,7 +9,7 @@ import param
 from workbench.dashboards.controls import control, tabs
 from workbench.dashboards.path_view import CENTERING, PathView, Plots, charts_for
 from workbench.dashboards.status import table_html
-from workbench.dashboards.style import column, grid, markup, row
+from workbench.dashboards.style import bar, column, grid, markup
 from workbench.dashboards.view import Lesson
 from workbench.ode.central_path import CentralPath
 from workbench.ode.short_step import ShortStep
@@ -157,7 +157,7 @@ class CentralPathView(PathView):
         self._remark = markup()
         self._deck = column(self._grid())
         self._moving = self.scrubber()
-        return column(row(tabs(self, "tab"), self._moving), self._deck)
+        return column(bar(tabs(self, "tab"), self._moving), self._deck)
 
     def draw(self) -> None:
         if self._deck[0] is not self._grid():

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import BasicTicker, ColumnDataSource, LogTicker
+from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 
 from workbench.dashboards.style import FONT, column, markup
 from workbench.plots.drawing import Axes, Boxes, Dots, Line, Mark, Shade, plottable
+from workbench.plots.ticks import set_ticks
 
 # Two rows of plots fit under the page's head, from a laptop's screen to a projector's.
 _HEIGHT = ":host { height: clamp(170px, 50vh - 165px, 330px) !important; flex: none !important; }"
@@ -124,11 +125,11 @@ def _figure(name: str, axes: Axes, options: dict[str, Any]) -> Any:
     plot.toolbar.update(logo=None, autohide=True)
     plot.grid.grid_line_color, plot.grid.level = "#edf0f3", "image"
     for axis, log in ((plot.xaxis, axes.log_x), (plot.yaxis, axes.log_y)):
-        axis.ticker = (LogTicker if log else BasicTicker)(desired_num_ticks=4, num_minor_ticks=0)
+        set_ticks(axis, log)
         axis.axis_line_color = axis.major_tick_line_color = "#9aa5b1"
         axis.axis_label_text_font = axis.major_label_text_font = FONT
         axis.axis_label_text_font_style = "normal"
-        axis.axis_label_text_font_size = "12px"
+        axis.axis_label_text_font_size = axis.major_label_text_font_size = "12px"
         axis.axis_label_standoff = 2
     return plot
 

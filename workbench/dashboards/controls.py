@@ -15,6 +15,7 @@ from workbench.dashboards.style import WIDGET, column, markup, row
 
 _MOST_SLIDERS = 60  # at once; a chooser reaches the constants of a larger problem
 _PLAY_MS = 450
+_AS_TEXT = "return v && Math.abs(v) < 1e-3 ? v.toExponential() : `${v}`"
 
 
 def widget(cls: Any, **options: Any) -> Any:
@@ -50,14 +51,16 @@ class Scale:
         moved: Callable[[Any], Any],
         log: bool = False,
         whole: bool = False,
+        zero: float | None = None,
     ) -> None:
+        """A logarithmic slider cannot reach 0, so it may show the value `zero` as 0."""
         self._log, self._whole, self._moved, self._quiet = log, whole, moved, False
         low, high = map(self._place, bounds)
         high = high if high > low else low + 1
         step = 0.05 if log else 1 if whole else 10 ** math.floor(math.log10((high - low) / 40))
         number = "10 ** tick" if log else "tick"
         text = f"Math.round({number})" if whole else f"+({number}).toPrecision({3 if log else 6})"
-        code = f"const v = {text}; return v && Math.abs(v) < 1e-3 ? v.toExponential() : `${{v}}`"
+        code = f"const v = {text} === zero ? 0 : {text}; {_AS_TEXT}"
         self.widget = widget(
             pn.widgets.FloatSlider,
             label=label,
@@ -65,7 +68,7 @@ class Scale:
             end=high,
             step=step,
             value=self._place(value),
-            format=CustomJSTickFormatter(code=code),
+            format=CustomJSTickFormatter(code=code, args={"zero": zero}),
             margin=(2, 4),
         )
         self.widget.param.watch(self._heard, "value")

@@ -13,6 +13,7 @@ from workbench.dashboards import gallery
 from workbench.dashboards.controls import download, widget
 from workbench.dashboards.registry import KIND_VIEWS, view_class
 from workbench.dashboards.style import column, frame, markup, row
+from workbench.dashboards.text_box import text_box
 from workbench.errors import ProblemError, shown
 from workbench.model import files, limits
 from workbench.model.problem import Problem
@@ -67,17 +68,7 @@ class EditorView(pn.viewable.Viewer):
             self._say(f"{shown(filename)}: {error}")
 
     def _build(self, example: str) -> None:
-        self.editor = pn.widgets.CodeEditor(
-            value=self._text,
-            # A notebook cannot load the editor's further modes and themes without the internet.
-            language="toml" if example else "text",
-            theme="textmate",
-            height=340,
-            sizing_mode="stretch_width",
-            margin=(3, 0),
-            print_margin=False,
-            styles={"border": "1px solid #cbd2d9"},
-        )
+        self.editor, box = text_box(self._text, served=bool(example))
         self.editor.param.watch(self._edited, "value")
         self.message = markup(min_height=46)
         options = {"": ""} | gallery.titles()
@@ -89,8 +80,8 @@ class EditorView(pn.viewable.Viewer):
         picker.param.watch(lambda _: self._picked(picker), "value")
         save = download("Download the problem", "problem.toml", lambda: self.editor.value.encode())
         self._controls, self._main = column(), column()
-        sidebar = column(chooser, self.editor, self.message, picker, row(save), self._controls)
-        self._layout = frame(sidebar, self._main, width="max(360px, 29%)")
+        sidebar = column(chooser, box, self.message, picker, row(save), self._controls)
+        self._layout = frame(sidebar, self._main, width="max(360px, 29%)", lead=True)
         self._say()
 
     def _picked(self, picker: pn.widgets.FileInput) -> None:

@@ -11,7 +11,7 @@ from workbench.dashboards.semismooth_lessons import LESSONS
 from workbench.dashboards.semismooth_plots import SemismoothPlots
 from workbench.dashboards.semismooth_run import Progress, progress, reshaped, saved
 from workbench.dashboards.semismooth_tables import TablesPanel
-from workbench.dashboards.style import column, grid, heading, markup, row
+from workbench.dashboards.style import bar, column, grid, heading, markup
 from workbench.dashboards.view import MAX_SECONDS, View
 from workbench.elliptic.meshing import default_mesh
 from workbench.elliptic.semismooth import SemismoothNewton
@@ -98,8 +98,8 @@ class SemismoothView(View):
             whole=True,
         )
         self._mesh.widget.step = 0.150515  # a factor of √2, so that it stops at powers of two
-        label = "Random start / α (left end: zero)"
-        self._size = Scale(label, _ZERO_START, (_ZERO_START, 1000), set_start, log=True)
+        label, bounds = "Size of the random start / α", (_ZERO_START, 1000)
+        self._size = Scale(label, _ZERO_START, bounds, set_start, log=True, zero=_ZERO_START)
         self._slice = control(self, "height")
         self._component = Scale(
             "Component on show", 1, (1, 2), lambda k: self.param.update(component=k), whole=True
@@ -132,7 +132,7 @@ class SemismoothView(View):
         self.plots = SemismoothPlots()
         self._scrubber, self._step = Scrubber(self, "position", "Newton step"), markup(height=36)
         charts = grid(*self.plots.charts.values())
-        return column(row(self._scrubber, self._step), charts, TablesPanel())
+        return column(bar(self._scrubber, self._step), charts, TablesPanel())
 
     def draw(self) -> None:
         run = self.shown

@@ -22,7 +22,7 @@ LESSONS = (
         {**_FAR, "algorithm": "continuation", "constants": {"alpha": 1e-4}},
     ),
     Lesson(
-        "Almost free control",
+        "Cheap control",
         "At α = 1e-8 the control is at its bound almost everywhere, and only its direction varies. "
         "The globalised method still converges from a far start.",
         {**_FAR, "constants": {"alpha": 1e-8}},

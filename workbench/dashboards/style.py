@@ -60,7 +60,7 @@ mtd { text-align: left; text-align: -webkit-left; }
 """
 _FRAME = """
 :host { align-items: stretch; }
-@media (max-width: 760px) { :host { flex-direction: column-reverse !important; } }
+@media (max-width: 760px) { :host { flex-direction: %s !important; } }
 """
 _SIDEBAR = """
 :host { flex: 0 0 %s !important; min-width: 0; background: #f4f6f8; align-self: stretch !important;
@@ -69,10 +69,14 @@ _SIDEBAR = """
 @media (max-width: 760px) { :host { flex: none !important; } }
 """
 _MAIN = ":host { flex: 1 1 auto !important; min-width: 0; padding: 8px 14px; }"
-# At most three columns, and fewer where they would be too narrow to read.
+_BAR = """
+:host { gap: 0 6px; flex-wrap: wrap; }
+:host > * { flex: 1 1 340px !important; }
+"""
+# At most three or four columns, and fewer where they would be too narrow to read.
 _GRID = """
 :host { display: grid !important; gap: 6px 14px; align-items: start;
-  grid-template-columns: repeat(auto-fill, minmax(max(270px, 30%), 1fr)); }
+  grid-template-columns: repeat(auto-fill, minmax(max(%dpx, %d%%), 1fr)); }
 """
 
 
@@ -94,8 +98,13 @@ def row(*items: Any) -> pn.Row:
     return pn.Row(*items, sizing_mode="stretch_width", styles={"gap": "6px"})
 
 
+def bar(*items: Any) -> pn.Row:
+    """A row whose items get a line each in a narrow window."""
+    return pn.Row(*items, sizing_mode="stretch_width", stylesheets=[_BAR])
+
+
 def grid(*cells: Any) -> pn.Column:
-    return column(*cells, stylesheets=[_GRID])
+    return column(*cells, stylesheets=[_GRID % ((270, 30) if len(cells) <= 6 else (270, 23))])
 
 
 def wide(cell: Any) -> pn.Column:
@@ -103,11 +112,11 @@ def wide(cell: Any) -> pn.Column:
     return column(cell, styles={"grid-column": "1 / -2"})
 
 
-def frame(sidebar: Any, main: Any, width: str = "280px") -> pn.Row:
-    """Controls beside the plots, or below them in a narrow window."""
+def frame(sidebar: Any, main: Any, width: str = "280px", lead: bool = False) -> pn.Row:
+    """Controls beside the plots. In a narrow window they follow the plots, unless they `lead`."""
     return pn.Row(
         column(sidebar, stylesheets=[_SIDEBAR % width]),
         column(main, stylesheets=[_MAIN]),
         sizing_mode="stretch_width",
-        stylesheets=[_FRAME],
+        stylesheets=[_FRAME % ("column" if lead else "column-reverse")],
     )

@@ -186,7 +186,7 @@ class View(pn.viewable.Viewer):
         presets = [button(one.title, partial(self.teach, one)) for one in self.lessons]
         guide = [heading("Lessons"), *(row(*presets[i : i + 2]) for i in range(0, len(presets), 2))]
         exports = {
-            ("Run", "run.npz"): lambda solution: solution.to_bytes(),
+            ("Save run", "run.npz"): lambda solution: solution.to_bytes(),
             ("CSV", "solution.csv"): lambda solution: csv_bytes(solution.to_csv()),
             ("Report", "report.html"): lambda solution: solution.to_html().encode(),
         }

@@ -42,7 +42,7 @@ class WindshearView(PathView):
             {"tol": 1e-7},
         ),
         Lesson(
-            "Rounded constants",
+            "Rounded model",
             "With the constants as Weiser and Deuflhard print them, the aircraft stays 0.06 ft "
             "higher. That is about the gain that their paper reports.",
             {"example": "windshear_rounded", "tol": 1e-7},

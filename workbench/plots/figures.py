@@ -9,6 +9,7 @@ import holoviews as hv
 import holoviews.plotting.bokeh  # noqa: F401  (registers the options used below)
 
 from workbench.plots.drawing import Axes, Boxes, Dots, Line, Mark, plottable
+from workbench.plots.ticks import log_ticks
 
 
 def overlay(axes: Axes, marks: Iterable[Mark]) -> hv.Overlay:
@@ -21,6 +22,7 @@ def overlay(axes: Axes, marks: Iterable[Mark]) -> hv.Overlay:
         frame_height=210,
         legend_position="right",
         show_grid=True,
+        hooks=[log_ticks],
     )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from bokeh.palettes import Viridis256
 
 from workbench.errors import ProblemError, shown, suggestion
+from workbench.plots.ticks import log_ticks
 
 _FAILED = "#D55E00"
 _LEGEND_ENTRIES = 12
@@ -58,6 +59,7 @@ def plot_sweep(table: pd.DataFrame, axes: Sequence[str], column: str, lines: boo
         legend_position="right",
         logx=bool(logarithmic),
         show_grid=True,
+        hooks=[log_ticks],
         padding=0.05,
     )
 
