@@ -19,6 +19,11 @@ def where(**constraints):
     return {"constraints": constraints}
 
 
+def turn(x, y):
+    """The radius is conserved, so one end condition is one too many."""
+    return problem(1, {"x": (1, x, "-u*y"), "y": (0, y, "u*x")}, FREE, "u^2")
+
+
 AWKWARD = {
     "time_without_bounds_or_guess": (lambda: problem({}, rest_to_rest(1e6), BOXED, 0, "tf"), 2000),
     "time_guess_far_too_short": (
@@ -59,6 +64,11 @@ AWKWARD = {
     "conserved_quantity": (
         lambda: problem(1, {"x": (1, 0, "-u*y"), "y": (0, 1, "u*x")}, FREE, "u^2"),
         pi**2 / 4,
+    ),
+    "end_condition_that_the_others_imply": (lambda: turn("cos(2)", "sin(2)"), 4),
+    "end_condition_that_only_looks_implied": (
+        lambda: problem(1, LOOSE | {"y": (0, "sin(3) + 1e-5", "3*cos(3*t) + 1e-5*u")}, FREE, "u^2"),
+        1,
     ),
     "no_interior": (
         lambda: problem(
@@ -159,6 +169,7 @@ IMPOSSIBLE = {
         "infeasible",
         "final(x) == 2",
     ),
+    "end_just_off_the_circle": (lambda: turn(0.7071, 0.7071), "infeasible", "more digits"),
     "too_little_time": (
         lambda: problem({"max": 1.5}, rest_to_rest(), BOXED, 0, "tf"),
         "infeasible",
@@ -228,6 +239,33 @@ def test_an_objective_without_a_bound_is_no_success_however_slowly_it_grows():
     assert not wb.solve(
         problem(1, LOOSE, {"u": {"guess": 1}}, "log(u)", sense="maximize"), max_steps=400
     ).success
+
+
+def test_all_four_components_of_a_quaternion_may_be_given():
+    rates = "-(b*p + c*q + d*r)", "a*p + c*r - d*q", "a*q + d*p - b*r", "a*r + b*q - c*p"
+    states = {name: (int(name == "a"), 0.5, f"({rate})/2") for name, rate in zip("abcd", rates)}
+    spins = {name: (0, 0, torque) for name, torque in zip("pqr", "uvw")}
+    slew = problem(1, states | spins, dict.fromkeys("uvw", {}), "u^2 + v^2 + w^2")
+    solution = wb.solve(slew)
+    assert solution.success and "imply final(" in solution.message and solution.verify().ok
+    # A turn by 120° about the diagonal.
+    for found in (solution, wb.solve(slew, start=wb.load_solution(solution.to_bytes()))):
+        assert found.objective == pytest.approx(12 * (2 * np.pi / 3) ** 2, rel=1e-6)
+    # A warm start must not inherit the waiver: this end lies off the sphere.
+    states = {name: (first, 0.6, rate) for name, (first, _, rate) in states.items()}
+    beyond = problem(1, states | spins, dict.fromkeys("uvw", {}), "u^2 + v^2 + w^2")
+    assert not wb.solve(beyond, start=solution, max_steps=200).success
+
+
+def test_an_epidemic_that_explodes_under_the_guess_is_kept_to_its_limit():
+    infections = "0.3*(1 - u)*s*i"
+    states = {"s": (0.999, None, f"-{infections}")}
+    states["i"] = (0.001, None, f"{infections} - 0.1*i", {"max": 0.02})
+    solution = wb.solve(problem(300, states, {"u": {"min": 0, "max": 0.7}}, "u"))
+    assert solution.success and solution.verify().ok
+    # While i rests on its limit, each case causes exactly one more.
+    t = np.array([60.0, 150.0])
+    assert 3 * (1 - solution["u"](t)) * solution["s"](t) == pytest.approx(1, abs=1e-2)
 
 
 def test_a_late_clock_does_not_cost_digits():

@@ -86,7 +86,9 @@ class Accuracy:
         position = self._position
         nlp, point = position.nlp, position.point
         barrier = nlp.g_weights @ np.abs(point.eta * position.at.g)
-        rounding = 1e-15 * (10 + np.abs(point.x).max() * (nlp.c_weights @ np.abs(point.lam)))
+        # Each interval's slope is a difference, which loses digits of the distance travelled.
+        noise = np.abs(point.x).max() + nlp.grid.intervals * np.abs(nlp.travelled(point.x)).max()
+        rounding = 1e-15 * (10 + noise * (nlp.c_weights @ np.abs(point.lam)))
         return (
             self.objective_mesh_error + float(barrier + self._newton + rounding) / self.size + 1e-14
         )

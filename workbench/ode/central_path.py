@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -14,13 +16,14 @@ from workbench.ode.affine import AffineControl
 from workbench.ode.control import ContractionControl
 from workbench.ode.following import Controller, Follower, Goal
 from workbench.ode.grid import Grid
-from workbench.ode.instance import Instance
+from workbench.ode.implied import judged, until_implied
+from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.jumps import time_breaks
 from workbench.ode.newton import Halt
 from workbench.ode.recording import Events, Outcome
 from workbench.ode.settings import MOST_INTERVALS, ODESolver, most_intervals
 from workbench.ode.solution import ODESolution
-from workbench.ode.start import attempts, begin, check_ends
+from workbench.ode.start import attempts, begin, check_ends, within
 from workbench.ode.verdict import lifting_is_exact, post_mortem, verdict
 from workbench.ode.warm import hint_from, resume
 from workbench.status import Status
@@ -30,6 +33,7 @@ _CONTROLLERS: dict[str, Callable[[float | None], Controller]] = {
     "affine": AffineControl,
 }
 _LOST_PATHS = 3
+_SECOND_OPINION = 150  # steps
 # One attempt can run wild by itself. This many that end alike show that the problem is the cause.
 _PROOFS = {Status.UNBOUNDED: 3, Status.UNDEFINED: 3}
 
@@ -66,7 +70,7 @@ class CentralPath(ODESolver):
     ) -> Events:
         instance = Instance(problem)
         check_ends(instance)
-        outcome = yield from _solve(instance, settings, start)
+        outcome = yield from _without_implied(instance, settings, start)
         point = instance.equations.point
         if outcome.status is Status.STALLED and len(point.inequalities) > point.bounds + 1:
             loose = Instance(problem)
@@ -85,7 +89,38 @@ class CentralPath(ODESolver):
         return (yield from _solve(Instance(problem, lift=False), settings, None))
 
 
-def _solve(instance: Instance, settings: Mapping[str, Any], start: ODESolution | None) -> Events:
+def _without_implied(
+    instance: Instance, settings: Mapping[str, Any], start: ODESolution | None
+) -> Events:
+    """Solve, and leave out each end condition that turns out to follow from the others."""
+    ending = yield from until_implied(_solve(instance, settings, start))
+    reduced = instance
+    while not isinstance(ending, Outcome):
+        (row, position), reduced = ending, copy(reduced)
+        reduced.waived += (row,)
+        hint = position.nlp.trajectory(position.point.x)
+        ending = yield from until_implied(_solve(reduced, settings, None, hint))
+    if not reduced.waived:
+        return ending
+    whole, found = _solve(instance, settings, start), None
+    if ending.status in (Status.SOLVED, Status.MESH_LIMIT) and ending.answer:
+        found = judged(ending, ending.answer.position, settings["tol"])
+    if found is None:
+        return (yield from whole)
+    if found.status is Status.INFEASIBLE:
+        # The controls may have a weak hold on the condition after all. That shows quickly.
+        with suppress(Halt):
+            outcome = yield from within(_SECOND_OPINION, whole)
+            return outcome if outcome.status is Status.SOLVED else found
+    return found
+
+
+def _solve(
+    instance: Instance,
+    settings: Mapping[str, Any],
+    start: ODESolution | None,
+    hint: Trajectory | None = None,
+) -> Events:
     """Try one way onto the path after another, until one leads to the end."""
     adaptive = settings["adaptive"]
     keep = time_breaks(instance) if adaptive else np.empty(0)
@@ -100,6 +135,8 @@ def _solve(instance: Instance, settings: Mapping[str, Any], start: ODESolution |
             resume(instance, grid, goal, start),
             begin(instance, grid, tries[0], hint_from(instance, grid, start)),
         ]
+    if hint is not None:
+        ways.insert(0, begin(instance, grid, tries[0], hint))
     halts: list[Halt] = []
     lost: list[Follower] = []
     while ways:

@@ -19,7 +19,7 @@ from workbench.status import Status
 
 _HUGE = 1e12  # in units of the typical size
 _SHORTEST = 1e-6
-_CRAWL = 0.05
+_CRAWL, _FLAT = 0.05, 0.1
 _LOST = 1e6  # a shift this large means that the multipliers have exploded
 
 
@@ -71,7 +71,7 @@ class Descent:
     def __init__(self, mu: float, patience: int, convex_only: bool = False) -> None:
         """The search gives up after `patience` very short steps in a row."""
         self.mu, self.shift, self._patience = mu, 0.0, patience
-        self._convex_only = convex_only
+        self._convex_only, self._least_shift = convex_only, 0.0
         self._share = max(0.99, 1 - mu)
         self._filter: list[tuple[float, float]] = []
 
@@ -84,18 +84,22 @@ class Descent:
         while crawled < self._patience:
             system = NewtonSystem.barrier(position)
             hopeless = self.shift > 1e-2 and phase == "start" and position.distance(self.mu) > 0.1
-            if hopeless or not system.factor():
+            if hopeless or not system.factor(self._least_shift):
                 if self._convex_only:
                     raise Indefinite
                 if phase != "start" and shifted % 5 == 0 and (cured := cure(system)):
                     system, position, self._filter = cured, cured.position, self._filter[:1]
-                if system.negative and not system.convexify(self.shift, self.mu):
+                if system.negative and not system.convexify(
+                    max(self.shift, 5 * self._least_shift), self.mu
+                ):
                     break
             shifted = shifted + 1 if system.shift else 0
             self.shift = system.shift
-            trial, length = self._search(system)
+            trial, length, cut = self._search(system)
             if trial is None or system.shift > _LOST:
                 break
+            if phase != "start":
+                self._restrain(length, cut)
             position = self._safeguarded(trial)
             check_bounded(position)
             crawled = crawled + 1 if length < _CRAWL else 0
@@ -106,7 +110,15 @@ class Descent:
         check_bounded(position, _HUGE**0.75)
         return position
 
-    def _search(self, system: NewtonSystem) -> tuple[Position | None, float]:
+    def _restrain(self, length: float, cut: float) -> None:
+        """Where the curvature is nearly zero, a shift shortens a step better than a search does."""
+        if cut < _FLAT:
+            self._least_shift = max(10 * self.shift, 30 * self.mu)
+        elif length > 0.5:
+            self._least_shift *= 0.1 * (self._least_shift > 30 * self.mu)
+
+    def _search(self, system: NewtonSystem) -> tuple[Position | None, float, float]:
+        """The next position, the step's length, and its share of what the bounds allowed."""
         position, mu, nlp = system.position, self.mu, system.nlp
         point, residual = position.point, position.barrier_residual(mu)
         direction = system.solve(residual)
@@ -139,7 +151,7 @@ class Descent:
         while length > _SHORTEST * first:
             trial = stepped(position, direction, length, self._share)
             if accepts(trial, length):
-                return trial, length
+                return trial, length, length / first
             if length == first and trial.at.finite:
                 # Second-order corrections keep curved constraints from blocking long steps.
                 bent, reach, worst = residual, length, math.inf
@@ -154,9 +166,9 @@ class Descent:
                     reach = longest_step(point.w, corrected.w, self._share)
                     trial = stepped(position, corrected, reach, self._share)
                     if accepts(trial, length):
-                        return trial, reach
+                        return trial, reach, 1.0
             length /= 2
-        return None, 0.0
+        return None, 0.0, 0.0
 
     def _safeguarded(self, position: Position) -> Position:
         """Let w catch up with g, and keep η within reach of μ/w."""

@@ -101,36 +101,6 @@ def complete(instance: Instance, trajectory: Trajectory, integrals: bool = True)
     return completed
 
 
-def simulated(instance: Instance, plain: Trajectory) -> Trajectory:
-    """The states that the guessed controls produce, by linearly implicit Euler steps.
-
-    From where they run wild or leave the formulas' domain, they stay as they are.
-    """
-    block, count = instance.equations.point.block, instance.equations.states
-    entries = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
-    tau = np.linspace(0.0, 1.0, 201)
-    z = plain.at(tau)
-    jacobian = np.zeros((count, count))
-    for index, step in enumerate(np.diff(tau)):
-        now = z[index : index + 1]
-        z[index + 1, :count] = now[0, :count]
-        values, slopes = block.linearize(now, tau[index : index + 1], instance.constants)
-        jacobian[block.rows[entries] - 1, block.columns[entries]] = np.nan_to_num(
-            slopes[0, entries]
-        )
-        try:
-            change = np.linalg.solve(np.eye(count) / step - jacobian / 2, values[0, 1 : 1 + count])
-        except np.linalg.LinAlgError:
-            break
-        ahead = now.copy()
-        ahead[0, :count] += change
-        ahead = np.clip(ahead, instance.lower, instance.upper)
-        if np.isfinite(instance.values(ahead, tau[index : index + 1]) ** 8).all():
-            z[index + 1, :count] = ahead[0, :count]
-    states = [np.interp(plain.grid.state_tau, tau, column) for column in z.T[:count]]
-    return replace(plain, states=np.column_stack(states))
-
-
 def shaken(
     instance: Instance, trajectory: Trajectory, sizes: np.ndarray, strength: float, seed: int = 0
 ) -> Trajectory:

@@ -61,6 +61,7 @@ class Instance:
     def __init__(self, problem: ODESnapshot, explicit: bool = False, lift: bool = True) -> None:
         self.problem, self.lift = problem, lift
         self.loose = False  # relax the general inequalities by μ, for want of an interior
+        self.waived: tuple[int, ...] = ()  # equalities of the ends that are left out
         self.equations = equations = equations_of(problem, explicit, lift)
         structure = problem.structure
         self.constants = np.array([problem.constants[name] for name in structure.constants], float)

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.pointwise import bound
-from workbench.ode.scaling import scaling_for
+from workbench.ode.scaling import Scaling, scaling_for
 
 _PLACES = np.linspace(0.0, 1.0, 9)
 _RTOL = 1e-11
@@ -53,8 +53,8 @@ def replay(
     controls = grid.scheme.basis.values(_PLACES) @ grid.by_interval(trajectory.controls)
     controls = np.clip(controls, lower, upper).reshape(len(tau), -1)
     scaling = scaling_for(instance, trajectory, sizes)
-    size = np.maximum(np.ptp(trajectory.states, axis=0), 1e-2 * sizes[instance.states])
-    tallies = _integrate(instance, trajectory, np.append(scaling.objective, size))
+    size = _ranges(instance, trajectory, scaling)
+    tallies = _integrate(instance, trajectory, scaling)
     cost, states = tallies[-1, 0], tallies[:, 1:]
 
     at_ends = instance.end_values(
@@ -92,8 +92,17 @@ def replay(
     )
 
 
-def _integrate(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -> np.ndarray:
+def final_states(instance: Instance, trajectory: Trajectory, scaling: Scaling) -> np.ndarray:
+    return _integrate(instance, trajectory, scaling)[-1, 1:]
+
+
+def _ranges(instance: Instance, trajectory: Trajectory, scaling: Scaling) -> np.ndarray:
+    return np.maximum(np.ptp(trajectory.states, axis=0), 1e-2 * scaling.sizes[instance.states])
+
+
+def _integrate(instance: Instance, trajectory: Trajectory, scaling: Scaling) -> np.ndarray:
     """The running cost's tally and the states at `_PLACES`, interval by interval."""
+    sizes = np.append(scaling.objective, _ranges(instance, trajectory, scaling))
     grid, block = trajectory.grid, instance.equations.point.block
     z, clock = trajectory.points()[:1].copy(), np.zeros(1)
     values = np.empty(sum(block.counts))

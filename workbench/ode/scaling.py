@@ -10,6 +10,7 @@ from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.pointwise import Block
 
 PLACES = np.array([0.0917, 0.4759, 0.8863])  # not round, where periodic data would vanish
+WAIVED = 1e100  # the size that takes an end condition out of the problem; see implied.py
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,9 @@ def observed_sizes(instance: Instance, trajectory: Trajectory, former: np.ndarra
     return np.maximum(sizes, 1e-2 * former)
 
 
-def scaling_for(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -> Scaling:
+def scaling_for(
+    instance: Instance, trajectory: Trajectory, sizes: np.ndarray, waive: bool = True
+) -> Scaling:
     """Scale each row by how much it changes when the unknowns move by their sizes."""
     equations = instance.equations
     z, tau, ends = trajectory.at(PLACES), PLACES, trajectory.ends()
@@ -59,6 +62,7 @@ def scaling_for(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -
     end = _spread(instance, equations.ends.block, ends, np.zeros(3), at_ends(instance, sizes))
     point[0] = end[0] = point[0] + end[0]
     point[1 : 1 + equations.states] = sizes[instance.states]
+    end[[1 + row for row in instance.waived if waive]] = WAIVED
     return Scaling(sizes, np.where(point > 0, point, 1.0), np.where(end > 0, end, 1.0))
 
 

@@ -14,7 +14,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from workbench.ode import guess, scaling
+from workbench.ode import guess, scaling, shooting
 from workbench.ode.descent import Descent, Indefinite, unbounded
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Trajectory
@@ -41,6 +41,7 @@ class Attempt:
     steps: int
     stretch: float = 1.0  # of a free duration
     simulate: bool = False
+    shot: int | None = None  # the seed of a search among random controls
     heed: bool = True  # the user's guesses, and the middles of ranges
     noise: float = 0.01
     finer: int = 1  # a coarse mesh can be infeasible where the problem is not
@@ -60,6 +61,7 @@ def attempts(instance: Instance, may_refine: bool) -> Iterator[Attempt]:
         if math.isinf(instance.upper[-1]):
             yield from (Attempt(1e-3, 60, stretch=stretch) for stretch in (1e3, 1e5))
     yield Attempt(1e-3, 80, heed=False)
+    yield from (Attempt(softness, 100, shot=seed) for seed in (0, 1) for softness in (0.0, 1e-4))
     yield Attempt(1e-2, 80, noise=0.3, stretch=2.0)
     yield Attempt(1e-5, 200, finer=4 if may_refine else 1, hasty=False)
 
@@ -101,7 +103,9 @@ def _search(
         else guess.plain_guess(instance, grid, attempt.stretch, attempt.heed)
     )
     if attempt.simulate:
-        plain = guess.simulated(instance, plain)
+        plain = shooting.simulated(instance, plain)
+    if attempt.shot is not None:
+        plain = shooting.best_shot(instance, plain, attempt.shot)
     firsts: list[Position] = []
     for _ in range(_REGROWTHS):
         position = first_position(instance, plain, attempt.noise)

@@ -12,6 +12,7 @@ from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.newton import Halt
 from workbench.ode.remesh import carried, resampled
+from workbench.ode.scaling import WAIVED
 from workbench.ode.solution import ODESolution
 from workbench.ode.start import FIRST_MU, Reaching, reach_path, within
 from workbench.ode.transcription import Transcription
@@ -23,6 +24,8 @@ def resume(instance: Instance, grid: Grid, goal: Goal, start: ODESolution) -> Re
     former = start.instance.equations
     if not (start.duals.mu > 0 and former.layout == instance.equations.layout):
         raise Halt(Status.STALLED)
+    if instance.waived or WAIVED in start.scaling.end_rows:
+        raise Halt(Status.STALLED)  # each run must find out for itself what it may leave out
     if goal.adaptive and start.intervals <= goal.max_intervals:
         grid = Grid(start.trajectory.grid.breaks).through(goal.keep)
     nlp = Transcription(instance, grid, start.scaling)

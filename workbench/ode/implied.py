@@ -1,0 +1,85 @@
+"""End conditions that follow from the others, because the dynamics conserve something.
+
+All four components of a unit quaternion at the end are one condition too many. Collocation does not
+conserve the norm exactly, so the discrete problem has no solution, and its multipliers grow without
+bound. Such a condition is left out, and the answer stands only if a replay shows that it holds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+
+import numpy as np
+
+from workbench.ode.newton import Event, Position
+from workbench.ode.playback import played
+from workbench.ode.recording import Events, Outcome
+from workbench.ode.replay import final_states
+from workbench.ode.scaling import scaling_for
+from workbench.ode.transcription import Transcription
+from workbench.status import Status
+
+_SUSPECT = 100.0  # a scaled multiplier
+_DEPENDENT = 1e6  # the squared step that moves a combination of end conditions by 1
+_NEARLY_FEASIBLE = 1e-2
+
+
+def until_implied(steps: Events) -> Generator[Event, None, Outcome | tuple[int, Position]]:
+    """The same steps, until an end condition looks implied. Then its row, and the position."""
+    suspect = _SUSPECT
+    while True:
+        try:
+            event = next(steps)
+        except StopIteration as end:
+            return end.value
+        yield event
+        position, nlp = event.position, event.position.nlp
+        first = len(nlp.instance.equations.anchored)
+        force = np.abs(nlp.split(position.point.lam, 1)[1][first:]).max(initial=0.0)
+        suspect = max(min(suspect, 3 * force), _SUSPECT)
+        if force > suspect and nlp.c_weights @ np.abs(position.at.c) < _NEARLY_FEASIBLE:
+            suspect = 3 * force
+            rows, efforts, combinations = _efforts(position, nlp.instance.waived)
+            if efforts[-1] > _DEPENDENT:
+                return int(rows[np.abs(combinations[:, -1]).argmax()]), position
+
+
+def judged(outcome: Outcome, answer: Position, tol: float) -> Outcome | None:
+    """A solution if what was left out holds by itself, and infeasible if it very nearly does."""
+    nlp, waived = answer.nlp, answer.nlp.instance.waived
+    instance, trajectory = nlp.instance, nlp.trajectory(answer.point.x)
+    whole = scaling_for(instance, trajectory, nlp.scaling.sizes, waive=False)
+    exact = Position(Transcription(instance, nlp.grid, whole), answer.point)
+    rows, efforts, combinations = _efforts(exact, ())
+    last = final_states(instance, played(instance, trajectory), whole)
+    ends = np.concatenate([trajectory.states[0], last, trajectory.parameters])
+    misses = (instance.end_values(ends[None])[0] / whole.end_rows)[1 + rows]
+    # A condition that is merely hard to influence would be missed by more than the others explain.
+    conserved = combinations[:, -len(waived) :].T
+    slack = 1e-2 * np.abs(conserved) @ np.abs(misses) + 10 * misses @ misses + 1e-9
+    miss, level = np.abs(misses).max(), max(tol, outcome.error_estimate)
+    if not (efforts[-len(waived)] > _DEPENDENT and miss < min(1e3 * level, 0.01)):
+        return None
+    labels = " and ".join(instance.equations.ends.equalities[row] for row in waived)
+    if (np.abs(conserved @ misses) < slack).all():
+        return outcome._replace(
+            cause=f"{outcome.cause} The other end conditions imply {labels}.".strip()
+        )
+    cause = f"The other conditions leave no room for {labels}, and miss it by a relative {miss:.0e}"
+    return Outcome(
+        Status.INFEASIBLE, f"{cause}: leave it out, or give more digits.", answer=outcome.answer
+    )
+
+
+def _efforts(position: Position, without: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    """The end conditions' rows, and the eigenpairs of their inverse controllability Gramian."""
+    nlp = position.nlp
+    equations = nlp.instance.equations
+    rows = np.setdiff1d(range(len(equations.anchored), len(equations.ends.equalities)), without)
+    places = rows - len(equations.ends.equalities)
+    # The run's own factorization must stay as it is.
+    system = Transcription(nlp.instance, nlp.grid, nlp.scaling).saddle_point
+    system.factor(np.zeros(len(nlp.layout.hessian_entries[0])), nlp.jacobian(position.at), 1.0)
+    units = (np.arange(-len(position.at.c), 0) == place for place in places)
+    inverse = [-system.solve(0 * position.point.x, 1.0 * unit)[1][places] for unit in units]
+    return rows, *np.linalg.eigh(np.nan_to_num(inverse))
