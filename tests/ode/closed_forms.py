@@ -168,6 +168,11 @@ CLOSED_FORMS = {
         -0.5,
     ),
     # Accelerate to the speed limit, cruise, brake.
+    # The control jumps over a ridge of the Hamiltonian, at t = 0.3.
+    "concave_cost": (
+        lambda: problem(1, {"x": (0, None, "u")}, {"u": BOX}, "u*(t - 0.3) - u^2"),
+        -1 - (0.3**2 + 0.7**2) / 2,
+    ),
     "speed_limit": (
         lambda: problem(
             {"guess": 1}, {"x": (0, 3, "v"), "v": (0, 0, "u", {"max": 1})}, {"u": BOX}, 0, "tf"

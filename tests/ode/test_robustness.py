@@ -268,6 +268,21 @@ def test_an_epidemic_that_explodes_under_the_guess_is_kept_to_its_limit():
     assert 3 * (1 - solution["u"](t)) * solution["s"](t) == pytest.approx(1, abs=1e-2)
 
 
+def test_the_first_mesh_does_not_decide_where_a_car_reverses():
+    states = {"x": (0, 0, "v*cos(a)"), "y": (0, 1, "v*sin(a)"), "a": (0, 0, "v*k")}
+    parking = problem({}, states, {"v": BOX, "k": {"min": -0.5, "max": 0.5}}, 0, "tf")
+    first, second = (wb.solve(parking, intervals=intervals) for intervals in (20, 33))
+    assert first.success and second.success
+    assert first.objective == pytest.approx(second.objective, rel=2e-6)
+    # At the best time for each switch, H stays at −1 on both sides of it.
+    assert first.hamiltonian(np.array([0.2, 0.4, 0.6, 0.9]) * first["tf"]) == pytest.approx(
+        -1, abs=1e-2
+    )
+    pinned = wb.solve(parking, intervals=33, adaptive=False)
+    assert "holds a switch" in pinned.message
+    assert pinned.error_estimate > pinned.objective / first.objective - 1 > 1e-3
+
+
 def test_a_late_clock_does_not_cost_digits():
     solution = wb.solve(problem({"guess": 1.7e9 + 1}, rest_to_rest(), BOXED, 0, "tf", start=1.7e9))
     assert solution.success and solution["tf"] - 1.7e9 == pytest.approx(2, abs=5e-6)

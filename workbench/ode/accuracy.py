@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.ode.estimate import MeshError, mesh_error
 from workbench.ode.newton import PathPoint
+from workbench.ode.pinned import Pins, pins_of
 
 _BARRIER_SHARE, _MESH_SHARE, _NEWTON_SHARE = 0.2, 0.6, 0.1  # of the tolerance
 # The tolerance is for the objective. These may be that many times larger, relative to their sizes.
@@ -47,6 +48,15 @@ class Accuracy:
     @property
     def converged(self) -> bool:
         return self._newton <= _NEWTON_SHARE * self.tol * self._yardstick + 1e-14 * (1 + self.size)
+
+    @cached_property
+    def pins(self) -> Pins | None:
+        return pins_of(self._position, self._mu)
+
+    @property
+    def pinning(self) -> float:
+        """What the objective loses by switches that the mesh holds in place."""
+        return self.pins.gain / self.size if self.pins else 0.0
 
     @cached_property
     def _error(self) -> MeshError:
@@ -90,5 +100,8 @@ class Accuracy:
         noise = np.abs(point.x).max() + nlp.grid.intervals * np.abs(nlp.travelled(point.x)).max()
         rounding = 1e-15 * (10 + noise * (nlp.c_weights @ np.abs(point.lam)))
         return (
-            self.objective_mesh_error + float(barrier + self._newton + rounding) / self.size + 1e-14
+            self.objective_mesh_error
+            + self.pinning
+            + float(barrier + self._newton + rounding) / self.size
+            + 1e-14
         )

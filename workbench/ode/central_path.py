@@ -21,6 +21,7 @@ from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.jumps import time_breaks
 from workbench.ode.newton import Halt
 from workbench.ode.recording import Events, Outcome
+from workbench.ode.releasing import released
 from workbench.ode.settings import MOST_INTERVALS, ODESolver, most_intervals
 from workbench.ode.solution import ODESolution
 from workbench.ode.start import attempts, begin, check_ends, within
@@ -137,16 +138,21 @@ def _solve(
         ]
     if hint is not None:
         ways.insert(0, begin(instance, grid, tries[0], hint))
+
+    def new_follower() -> Follower:
+        return Follower(goal, _CONTROLLERS[settings["controller"]](settings["sigma"]))
+
     halts: list[Halt] = []
     lost: list[Follower] = []
     while ways:
         # If the guess leads to a path that is then lost, the same guess is unlikely to do better.
         way = ways.pop(ways.index(unguessed) if lost and start is None and unguessed in ways else 0)
-        follower = Follower(goal, _CONTROLLERS[settings["controller"]](settings["sigma"]))
+        follower = new_follower()
         try:
             here = yield from way
             lost.append(follower)
-            return verdict(*(yield from follower.follow(here)), adaptive)
+            arrival = yield from follower.follow(here)
+            return verdict(*(yield from released(arrival, goal, new_follower)), adaptive)
         except Halt as halt:
             halts.append(halt)
         statuses = Counter(halt.status for halt in halts)

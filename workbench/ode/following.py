@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -46,6 +46,12 @@ class Goal:
     keep: np.ndarray  # breaks that every mesh has
 
 
+class Arrival(NamedTuple):
+    here: PathPoint
+    accuracy: Accuracy
+    status: Status
+
+
 class Follower:
     """One walk along the path. `furthest` is the latest point that it reached."""
 
@@ -59,7 +65,7 @@ class Follower:
         self._setbacks = self._remeshings = self._polishings = 0
         self._growth: np.ndarray | float = 1.0  # of the sizes since the start
 
-    def follow(self, here: PathPoint) -> Generator[Event, None, tuple[PathPoint, Accuracy, Status]]:
+    def follow(self, here: PathPoint) -> Generator[Event, None, Arrival]:
         """From a point of the path to the tolerance."""
         self.furthest = here
         if here.position.distance(here.mu) > self._goal.centering:
@@ -108,8 +114,13 @@ class Follower:
                 continue
             if at_end:
                 short = self._goal.adaptive and self._mesh_error > allowed
-                return here, accuracy, Status.MESH_LIMIT if short else Status.SOLVED
+                return Arrival(here, accuracy, Status.MESH_LIMIT if short else Status.SOLVED)
             here = yield from self._advance(here, accuracy)
+
+    def rejoin(self, near: PathPoint, least_mu: float) -> Generator[Event, None, Arrival]:
+        """To the tolerance again, from an answer that was disturbed."""
+        here = yield from self._move(near, near.position.nlp.grid, True, least_mu)
+        return (yield from self.follow(here))
 
     def _scaling(self, here: PathPoint, shrink: bool) -> scaling.Scaling:
         """The scaling that the trajectory shows, if the present one is far from it.

@@ -11,6 +11,7 @@ from collections.abc import Generator
 
 import numpy as np
 
+from workbench.ode.instance import Instance
 from workbench.ode.newton import Event, Position
 from workbench.ode.playback import played
 from workbench.ode.recording import Events, Outcome
@@ -34,14 +35,14 @@ def until_implied(steps: Events) -> Generator[Event, None, Outcome | tuple[int, 
             return end.value
         yield event
         position, nlp = event.position, event.position.nlp
-        first = len(nlp.instance.equations.anchored)
-        force = np.abs(nlp.split(position.point.lam, 1)[1][first:]).max(initial=0.0)
+        rows = _conditions(nlp.instance, nlp.instance.waived)
+        force = np.abs(nlp.split(position.point.lam, 1)[1][rows]).max(initial=0.0)
         suspect = max(min(suspect, 3 * force), _SUSPECT)
         if force > suspect and nlp.c_weights @ np.abs(position.at.c) < _NEARLY_FEASIBLE:
             suspect = 3 * force
-            rows, efforts, combinations = _efforts(position, nlp.instance.waived)
+            efforts, combinations = _efforts(position, rows)
             if efforts[-1] > _DEPENDENT:
-                return int(rows[np.abs(combinations[:, -1]).argmax()]), position
+                return rows[np.abs(combinations[:, -1]).argmax()], position
 
 
 def judged(outcome: Outcome, answer: Position, tol: float) -> Outcome | None:
@@ -50,10 +51,11 @@ def judged(outcome: Outcome, answer: Position, tol: float) -> Outcome | None:
     instance, trajectory = nlp.instance, nlp.trajectory(answer.point.x)
     whole = scaling_for(instance, trajectory, nlp.scaling.sizes, waive=False)
     exact = Position(Transcription(instance, nlp.grid, whole), answer.point)
-    rows, efforts, combinations = _efforts(exact, ())
+    rows = _conditions(instance, ())
+    efforts, combinations = _efforts(exact, rows)
     last = final_states(instance, played(instance, trajectory), whole)
     ends = np.concatenate([trajectory.states[0], last, trajectory.parameters])
-    misses = (instance.end_values(ends[None])[0] / whole.end_rows)[1 + rows]
+    misses = (instance.end_values(ends[None])[0] / whole.end_rows)[1:][rows]
     # A condition that is merely hard to influence would be missed by more than the others explain.
     conserved = combinations[:, -len(waived) :].T
     slack = 1e-2 * np.abs(conserved) @ np.abs(misses) + 10 * misses @ misses + 1e-9
@@ -71,15 +73,19 @@ def judged(outcome: Outcome, answer: Position, tol: float) -> Outcome | None:
     )
 
 
-def _efforts(position: Position, without: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-    """The end conditions' rows, and the eigenpairs of their inverse controllability Gramian."""
+def _conditions(instance: Instance, without: tuple[int, ...]) -> list[int]:
+    """The equalities of the ends, other than initial values."""
+    first, count = len(instance.equations.anchored), len(instance.equations.ends.equalities)
+    return [row for row in range(first, count) if row not in without]
+
+
+def _efforts(position: Position, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenpairs of these end conditions' inverse controllability Gramian."""
     nlp = position.nlp
-    equations = nlp.instance.equations
-    rows = np.setdiff1d(range(len(equations.anchored), len(equations.ends.equalities)), without)
-    places = rows - len(equations.ends.equalities)
+    places = np.array(rows) - len(nlp.instance.equations.ends.equalities)
     # The run's own factorization must stay as it is.
     system = Transcription(nlp.instance, nlp.grid, nlp.scaling).saddle_point
     system.factor(np.zeros(len(nlp.layout.hessian_entries[0])), nlp.jacobian(position.at), 1.0)
     units = (np.arange(-len(position.at.c), 0) == place for place in places)
     inverse = [-system.solve(0 * position.point.x, 1.0 * unit)[1][places] for unit in units]
-    return rows, *np.linalg.eigh(np.nan_to_num(inverse))
+    return np.linalg.eigh(np.nan_to_num(inverse))

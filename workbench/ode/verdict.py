@@ -26,6 +26,14 @@ def verdict(answer: Event, accuracy: Accuracy, status: Status, adaptive: bool) -
             f"The objective is zero within {estimate * size:.1e}; "
             f"errors are relative to {size:.1e}."
         )
+    if accuracy.pins and accuracy.pinning > accuracy.tol:
+        parameters = nlp.trajectory(answer.position.point.x).parameters
+        time = nlp.instance.start + nlp.instance.duration(parameters) * accuracy.pins.places[0]
+        notes.append(
+            f"The mesh holds a switch at t = {time:.4g} in place, because the Hamiltonian is not "
+            "convex in the controls. A better time for it may exist."
+        )
+        status = Status.STALLED if adaptive else status
     if not adaptive and estimate > _USELESS:
         status = Status.MESH_TOO_COARSE
     elif status is not Status.SOLVED or estimate > accuracy.tol:
