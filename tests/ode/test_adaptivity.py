@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from closed_forms import CLOSED_FORMS, problem
+from closed_forms import BOX, CLOSED_FORMS, problem
 from gallery import ANSWERS, ODE_NAMES, error_of
 
 import workbench as wb
@@ -111,3 +111,31 @@ def test_the_mesh_budget_has_its_own_status():
 def test_layers_five_thousand_times_thinner_than_the_horizon():
     solution = wb.solve(problem(10_000, {"x": (1.5, 1, "-x^3 + u")}, {"u": {}}, "(x^2 + u^2)/2"))
     assert solution.success and error_of(solution, "hypersensitive") <= solution.error_estimate
+
+
+def hidden_arc(at):
+    """A first arc that ends before the first collocation point."""
+    return problem(1, {"x": (0, None, "u")}, {"u": BOX}, f"u*(t - {at})"), at - at**2 - 0.5
+
+
+def end_of_sliding(at):
+    """x rests on the kink of its cost, and leaves it when the reward for moving is greater."""
+    reward = 1 - at
+    return problem(1, {"x": (0, None, "u")}, {"u": BOX}, f"abs(x) + {reward}*u"), -(reward**2) / 2
+
+
+def change_of_limit(at):
+    """The control grows with x until it meets its bound."""
+    top = np.exp(at)
+    limits = {"u": {"max": top}}
+    growth = problem(1, {"x": (1, None, "u")}, limits, 0, "-x", constraints={"path": ["u <= x"]})
+    return growth, -top * (2 - at)
+
+
+@pytest.mark.parametrize("offset", [-0.004, -0.001, 0.001, 0.003, 0.005])
+@pytest.mark.parametrize("kind", [hidden_arc, end_of_sliding, change_of_limit])
+def test_a_junction_between_a_break_and_its_nearest_point_is_found(kind, offset):
+    posed, exact = kind(abs(offset) if kind is hidden_arc else 0.6 + offset)
+    solution = wb.solve(posed)
+    assert solution.success and solution.verify().ok
+    assert abs(solution.objective / exact - 1) <= solution.error_estimate <= 1e-6

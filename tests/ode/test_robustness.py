@@ -283,6 +283,13 @@ def test_the_first_mesh_does_not_decide_where_a_car_reverses():
     assert pinned.error_estimate > pinned.objective / first.objective - 1 > 1e-3
 
 
+def test_rounding_does_not_give_an_unknown_its_size():
+    # The stand-in for |u| moves no state, but tanh rounds differently in a large batch.
+    states = {"x": (0.57, None, "u - 0.82*tanh(x)")}
+    solution = wb.solve(problem(4, states, {"u": BOX}, "abs(x) + 0.3*abs(u)"))
+    assert solution.success and solution.verify().ok and solution.scaling.sizes.min() > 1e-3
+
+
 def test_a_late_clock_does_not_cost_digits():
     solution = wb.solve(problem({"guess": 1.7e9 + 1}, rest_to_rest(), BOXED, 0, "tf", start=1.7e9))
     assert solution.success and solution["tf"] - 1.7e9 == pytest.approx(2, abs=5e-6)

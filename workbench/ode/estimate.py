@@ -18,6 +18,9 @@ from workbench.ode.playback import played
 from workbench.ode.pointwise import Block
 from workbench.ode.scaling import Scaling
 
+_LEAP = 5.0  # sizes: from one bound to the other are two, and the rule sees half of a brief dip
+_CORNER = 0.03  # half the share of an interval by which a corner can be off unseen
+
 
 @dataclass(frozen=True, eq=False)
 class MeshError:
@@ -116,7 +119,18 @@ def mesh_error(
     around = mass.copy()
     around[1:] += mass[:-1] / 2
     around[:-1] += mass[1:] / 2
-    overshoot = excess.max(axis=1)
+    overshoot, rows = excess.max(axis=1), scaling.point_rows
+    # Deep inside an active arc, a negative η means a whole arc that the points have missed.
+    active = np.pad(
+        duals.w / rows[block.inequalities] ** 2 < duals.eta / rows[0], ((1, 1), (0, 0)), "edge"
+    )
+    deep = grid.by_interval(active[:-2] & active[2:]).all(axis=1)
+    leaving = np.maximum(
+        np.maximum(_jumps(g), np.ptp(g, axis=1)), _LEAP * deep * rows[block.inequalities]
+    )
+    # A limit that is active next door has its price here too, although the points do not feel it.
+    beside = np.pad(np.abs(eta), ((1, 1), (0, 0), (0, 0)))
+    price = np.maximum(np.abs(eta), np.maximum(beside[:-2, -1], beside[2:, 0])[:, None])
     parts = (
         # Dynamics and running cost: the played control's true cost against the discrete one.
         np.abs(integral(cost) - discrete(at_nodes[:, :1])),
@@ -125,17 +139,17 @@ def mesh_error(
         # The adjoint equation and the minimum principle.
         integral(np.abs(stationarity[..., states])) * inner_error / 2,
         integral(np.abs(stationarity[..., controls])) * _jumps(u) / 2,
+        # A corner that sits on a break shows only in the jump of λ, which hides its true time.
+        _CORNER * widths * _jumps_together(lam[..., states], values[..., 1 : 1 + states.stop]),
         # Complementarity, and the signs of g and η.
         np.abs(integral(eta * g) - discrete(duals.eta * at_nodes[:, block.inequalities])),
         np.where(
             steered,
-            integral(np.maximum(-eta, 0.0)) * np.maximum(_jumps(g), np.ptp(g, axis=1))
-            + integral(np.abs(eta) * excess),
+            integral(np.maximum(-eta, 0.0)) * leaving + integral(price * excess),
             around * overshoot / 2,
         ),
     )
     size = np.maximum(np.ptp(raw.states, axis=0), 1e-2 * scaling.sizes[states])
-    rows = scaling.point_rows
     # A limit on a control may jump with it; only its integral can be small.
     breach = np.hstack(
         [
@@ -179,6 +193,13 @@ def _damping_loss(grid: Grid, states: np.ndarray, damping: np.ndarray) -> np.nda
     third = np.minimum(np.vstack([third[:1], third]), np.vstack([third, third[-1:]]))
     natural = third * widths**3 * grid.scheme.nodes.prod() / 6
     return damping * ripple * np.maximum(ripple, natural) / 2
+
+
+def _jumps_together(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The scalar product of two jumps, at whichever end of each interval it is larger."""
+    products = ((first[1:, 0] - first[:-1, -1]) * (second[1:, 0] - second[:-1, -1])).sum(axis=1)
+    products = np.abs(np.r_[0.0, products, 0.0])
+    return np.maximum(products[:-1], products[1:])[:, None]
 
 
 def _jumps(samples: np.ndarray) -> np.ndarray:

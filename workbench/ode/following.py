@@ -25,7 +25,7 @@ _LEAD = 0.1  # the mesh error stays this far below the barrier's, ready for the 
 _GAIN = 100  # a new mesh aims this much lower still, so that it serves for several steps
 _SAMPLES = 2000  # at which data that depend on time are looked at before an answer is accepted
 _STEPS_PER_LEVEL = 80
-_SETBACKS, _REMESHINGS = 6, 60
+_SETBACKS, _COARSENINGS, _REMESHINGS = 6, 8, 60
 _MISSCALED, _ENDLESS, _NEGLIGIBLE = 30.0, 1e10, 1e-2
 
 
@@ -170,10 +170,10 @@ class Follower:
         """The next mesh; None if the budget has no room for a useful one."""
         self._remeshings += 1
         aim = max(accuracy.mesh_goal / 2, allowed / _GAIN)
+        # Coarsening ends after a while, or it may undo each refinement for ever.
+        keep = self._goal.keep if self._remeshings <= _COARSENINGS else grid.breaks
         while aim < 2 * accuracy.mesh and self._remeshings <= _REMESHINGS:
-            finer = adapted(
-                grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, self._goal.keep
-            )
+            finer = adapted(grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, keep)
             if (
                 finer.intervals <= self._goal.max_intervals
                 and not np.isin(finer.breaks, grid.breaks).all()

@@ -16,6 +16,7 @@ from workbench.ode.instance import Instance, Trajectory
 _PLACES = np.linspace(0.0, 1.0, 13)
 # On a smooth active arc the overshoot is of higher order than the control's own variation.
 _ROUGH = 0.02
+_JUMP = 0.1  # of a slack's range: so much change within one interval is a switch
 
 
 def played(instance: Instance, trajectory: Trajectory) -> Trajectory:
@@ -45,8 +46,15 @@ def played(instance: Instance, trajectory: Trajectory) -> Trajectory:
             return instance.values(z, tau)[:, rows].reshape(grid.intervals, len(_PLACES), -1)
 
         flat, curved = slack(mean + 0 * curve), slack(mean + basis @ swing)
-        rough = -curved.min(axis=1) > _ROUGH * np.abs(flat - curved).max(axis=1)
+        overshoot, spread = -curved.min(axis=1), np.abs(flat - curved).max(axis=1)
         shares = np.where(flat > 0, _share(flat, flat - curved), 1.0).min(axis=1)
+        # A limit that moves with the states is broken a little by the mean as well.
+        least = np.minimum(flat.min(axis=1, keepdims=True), 0.0)
+        gentler = _share(flat - least, flat - curved).min(axis=1)
+        shares = np.where(overshoot > -3 * least[:, 0], gentler, shares)
+        rough = (overshoot > _ROUGH * spread) | (spread > _JUMP * np.ptp(curved, axis=(0, 1))) & (
+            overshoot > 1e-3 * spread
+        )
         shares = np.where(rough, shares, 1.0)[:, :, None]
         swing = (
             swing * np.where(block.depends[rows, instance.controls], shares, 1.0).min(1)[:, None]

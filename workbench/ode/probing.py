@@ -97,10 +97,18 @@ class _Response:
 
     def to(self, steps: np.ndarray) -> np.ndarray:
         """The change for each row of `steps`, taken both ways, as (way and sample, step, row)."""
+        # A large batch rounds differently from a small one, so it gets its own step of zero.
+        steps = np.vstack([0 * steps[:1], steps])
         moved = self._z + np.multiply.outer([1, -1], steps)[:, :, None]
         values = self._rows(np.clip(moved, self._lower, self._upper).reshape(-1, self._z.shape[1]))
-        change = values.reshape(2, len(steps), *self.base.shape) - self.base
-        return change.transpose(0, 2, 1, 3).reshape(-1, len(steps), change.shape[-1])
+        values = values.reshape(2, len(steps), *self.base.shape)
+        change = values[:, 1:] - values[:, :1]
+        return change.transpose(0, 2, 1, 3).reshape(-1, len(steps) - 1, change.shape[-1])
+
+    def level(self) -> np.ndarray:
+        """The size of each row at the samples; zero if it vanishes but for rounding."""
+        noise = typical(self.to(np.diag(1e-9 * np.abs(self._z).max(axis=0)))).sum(axis=0)
+        return np.where(typical(self.base) > noise, typical(self.base), 0.0)
 
     def to_probes(self, index: int) -> np.ndarray:
         """The largest change of each row within each of `_PROBES`."""
@@ -146,7 +154,7 @@ class _Rows:
 
     def first_to_matter(self, sizes: np.ndarray) -> np.ndarray:
         """The move that changes some row by as much as its value at the guess."""
-        goals = typical(self._point.base), typical(self._ends.base)
+        goals = self._point.level(), self._ends.level()
         goals[0][0] = goals[1][0] = goals[0][0] + goals[1][0]
         found = np.zeros(len(sizes))
         for index in np.flatnonzero(sizes == 0).tolist():

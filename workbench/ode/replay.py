@@ -71,7 +71,13 @@ def replay(
         breach[:, part.block.equalities] = np.abs(values[:, part.block.equalities])
         labels = ("", *part.equalities, *part.inequalities)
         violations |= dict(zip(labels[first:], breach.max(axis=0)[first:].tolist()))
-        relative += list((breach.max(axis=0) / rows)[first:])
+        worst = breach.max(axis=0)
+        if part is point:
+            # Beside a switch, a limit on a control may be broken for an instant.
+            brief = point.block.inequalities.start + np.flatnonzero(equations.steered)
+            means = breach[:, brief].reshape(grid.intervals, len(_PLACES), -1).mean(axis=1)
+            worst[brief] = 100 * grid.widths @ means
+        relative += list((np.minimum(worst, breach.max(axis=0)) / rows)[first:])
     gaps = np.abs(states - grid.interpolate_states(trajectory.states, tau)).max(axis=0)
     replayed = float(equations.sign * (cost + at_ends[0, 0]))
     names = [state.name for state in instance.problem.structure.states]
