@@ -127,6 +127,20 @@ AWKWARD = {
         ),
         3 - sqrt(5),
     ),
+    "coasting_with_a_norm_as_cost": (
+        lambda: problem(
+            3,
+            {"x": (0, 0.6, "vx"), "y": (0, 0.8, "vy"), "vx": (0, 0, "a"), "vy": (0, 0, "b")},
+            TWO,
+            "sqrt(a^2 + b^2)",
+            **where(path=["sqrt(a^2 + b^2) <= 1"]),
+        ),
+        3 - sqrt(5),
+    ),
+    "shortest_way_at_any_pace": (
+        lambda: problem(1, {"x": (0, 3, "a"), "y": (0, 4, "b")}, TWO, "sqrt(a^2 + b^2)"),
+        5,
+    ),
     "saturation": (
         lambda: problem(1, {"x": (0, None, "min(max(u, -1), 1)")}, FREE, "u^2/10", "-x"),
         -0.9,

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ _CONTROLLERS: dict[str, Callable[[float | None], Controller]] = {
     "affine": AffineControl,
 }
 _LOST_PATHS = 3
+_CAREFUL_SIGMA = 0.2
 _SECOND_OPINION = 150  # steps
 # One attempt can run wild by itself. This many that end alike show that the problem is the cause.
 _PROOFS = {Status.UNBOUNDED: 3, Status.UNDEFINED: 3}
@@ -139,20 +141,24 @@ def _solve(
     if hint is not None:
         ways.insert(0, begin(instance, grid, tries[0], hint))
 
-    def new_follower() -> Follower:
-        return Follower(goal, _CONTROLLERS[settings["controller"]](settings["sigma"]))
+    def new_follower(again: bool = False) -> Follower:
+        # The tip of a cone bears neither a rise of μ nor a bold fall.
+        afresh = bool(instance.equations.norms or (again and instance.equations.mixed.size))
+        sigma = settings["sigma"] or (_CAREFUL_SIGMA if afresh else None)
+        return Follower(replace(goal, afresh=afresh), _CONTROLLERS[settings["controller"]](sigma))
 
     halts: list[Halt] = []
     lost: list[Follower] = []
     while ways:
         # If the guess leads to a path that is then lost, the same guess is unlikely to do better.
         way = ways.pop(ways.index(unguessed) if lost and start is None and unguessed in ways else 0)
-        follower = new_follower()
+        follower = new_follower(bool(lost))
         try:
             here = yield from way
             lost.append(follower)
             arrival = yield from follower.follow(here)
-            return verdict(*(yield from released(arrival, goal, new_follower)), adaptive)
+            arrival = yield from released(arrival, goal, new_follower)
+            return verdict(*arrival, adaptive)
         except Halt as halt:
             halts.append(halt)
         statuses = Counter(halt.status for halt in halts)

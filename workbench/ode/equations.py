@@ -66,7 +66,7 @@ class Equations:
         structure = self.structure
         states, first, last = (ca.SX.sym(name, len(structure.states)) for name in ("y", "y0", "y1"))
         controls = ca.SX.sym("u", len(structure.controls))
-        inside = Recorder(self._plain, ca.vertcat(states, controls, parameters), lift)
+        inside = Recorder(self._plain, ca.vertcat(states, controls, parameters), controls, lift)
         names = self._scope(states, self._tau, inside.functions, controls)
         integrands: Labelled = []
         totals: list[ca.SX] = []
@@ -78,7 +78,7 @@ class Equations:
             totals.append(ca.SX.sym("total"))
             return totals[-1]
 
-        outside = Recorder(self._plain, ca.vertcat(first, last, parameters), lift)
+        outside = Recorder(self._plain, ca.vertcat(first, last, parameters), ca.SX(0, 1), lift)
         at_start = self._scope(first, 0.0, outside.functions)
         at_end = self._scope(last, 1.0, outside.functions)
         forms = {
@@ -107,7 +107,7 @@ class Equations:
             _column(bounds + path_unequal),
             ca.vertcat(ca.SX(0, 1), *(names[name] for name, _ in structure.definitions)),
         )
-        slacks, slack_values = inside.resolve(point, controls)
+        slacks, slack_values = inside.resolve(point)
 
         # Collocation points miss one end of the horizon, where limits on the states hold as well.
         end, key = (last, "final") if explicit else (first, "initial")
@@ -119,6 +119,10 @@ class Equations:
                 row, ca.vertcat(parameters, *moving)
             ):
                 end_unequal.append((f"{key}({label})", row))
+
+        self.norms = [len(rates) + controls.numel() + place for place, _ in inside.norms]  # in z
+        bounds = [("norm >= 0", symbol) for _, symbol in inside.norms] + bounds
+        point.inequalities = ca.vertcat(_column(bounds[: len(self.norms)]), point.inequalities)
 
         zeros = [ca.SX.sym("zero") for _ in totals]
         given = self._given("initial", first)
@@ -133,7 +137,7 @@ class Equations:
         ends = Rows(
             ca.SX(terminal), ca.SX(0, 1), *map(_column, (end_equal, end_bounds + end_unequal))
         )
-        margins, margin_values = outside.resolve(ends, ca.SX(0, 1))
+        margins, margin_values = outside.resolve(ends)
 
         parameters = ca.vertcat(margins, parameters)
         self.states, self.controls = len(rates), controls.numel() + slacks.numel()

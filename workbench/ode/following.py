@@ -44,6 +44,7 @@ class Goal:
     adaptive: bool
     max_intervals: int
     keep: np.ndarray  # breaks that every mesh has
+    afresh: bool = False  # refine only at the path's end, and then follow it again from its start
 
 
 class Arrival(NamedTuple):
@@ -67,7 +68,7 @@ class Follower:
 
     def follow(self, here: PathPoint) -> Generator[Event, None, Arrival]:
         """From a point of the path to the tolerance."""
-        self.furthest = here
+        self.furthest = first = here
         if here.position.distance(here.mu) > self._goal.centering:
             yield Event(here.position, here.mu, here.phase, here.details)
             steps = reach_path(here.position, here.mu, self._goal.centering, here.phase)
@@ -88,9 +89,8 @@ class Follower:
                 here = yield from self._polish(here)
                 continue
             allowed = max(accuracy.mesh_goal, 0.0 if at_end else _LEAD * accuracy.barrier)
-            looking = at_end or (
-                self._adapting and accuracy.barrier and self._mesh_error > allowed / 3
-            )
+            watchful = self._adapting and not self._goal.afresh
+            looking = at_end or (watchful and accuracy.barrier and self._mesh_error > allowed / 3)
             if looking:
                 if at_end and (not self._adapting or accuracy.mesh <= allowed):
                     accuracy = self._closer_look(here, accuracy)
@@ -105,7 +105,9 @@ class Follower:
                     known = (
                         accuracy.objective_mesh_error * accuracy.size if accuracy.barrier else 0.0
                     )
-                    here = yield from self._move(here, grid, at_end, known)
+                    if self._goal.afresh:
+                        here, at_end, known, self._setbacks = first, False, 0.0, 0
+                    here = first = yield from self._move(here, grid, at_end, known)
                     continue
                 self._adapting = False
             if at_end and accuracy.size <= _NEGLIGIBLE and self._is_misscaled(here, shrink=True):
@@ -233,7 +235,9 @@ class Follower:
 
     def _note(self, halt: Halt) -> None:
         self._setbacks += 1
-        if halt.status is Status.UNBOUNDED or self._setbacks > _SETBACKS:
+        if halt.status is Status.UNBOUNDED or self._setbacks > _SETBACKS * (
+            1 + 2 * self._goal.afresh
+        ):
             raise halt
 
 

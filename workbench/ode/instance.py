@@ -84,6 +84,7 @@ class Instance:
         self.lower, self.upper = np.outer([-np.inf, np.inf], np.ones(self.parameters.stop))
         for index, variable in self.variables.items():
             self.lower[index], self.upper[index] = limits_of(problem, variable)
+        self.lower[equations.norms] = 0.0
         if equations.free_time:
             self.lower[-1] = max(self.lower[-1] - self.start, 0.0)
             self.upper[-1] -= self.start

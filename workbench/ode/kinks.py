@@ -1,8 +1,9 @@
-"""Where formulas are not smooth, and the smooth reformulation of `abs`, `max` and `min`.
+"""Where formulas are not smooth, and the smooth reformulation of `abs`, `max`, `min` and norms.
 
 If smaller is better wherever max(a, b) occurs, a new unknown s with s ≥ a and s ≥ b can stand for
 it. That relaxes the problem, so a solution with s = max(a, b) solves the original one. The solver
-checks this afterwards; the test here only has to be a good guess.
+checks this afterwards; the test here only has to be a good guess. A norm |u| of controls has a kink
+at zero, and likewise becomes s with s ≥ 0 and s² ≥ |u|².
 """
 
 from __future__ import annotations
@@ -21,8 +22,9 @@ import numpy as np
 class Kink:
     symbol: ca.SX
     value: ca.SX
-    pieces: tuple[ca.SX, ...]
-    side: int  # +1 if the value lies above its pieces, −1 if below
+    limits: tuple[ca.SX, ...]  # these are ≥ 0 where the symbol is no better than the value
+    side: int  # +1 if the value lies above its pieces, −1 if below them
+    is_norm: bool = False
 
 
 @dataclass
@@ -39,7 +41,11 @@ class Rows:
 class Recorder:
     """Formula functions that note each switch, and put a symbol in place of each kink."""
 
-    def __init__(self, functions: Mapping[str, Callable], unknowns: ca.SX, lift: bool) -> None:
+    def __init__(
+        self, functions: Mapping[str, Callable], unknowns: ca.SX, controls: ca.SX, lift: bool
+    ) -> None:
+        self._controls = controls
+        self.norms: list[tuple[int, ca.SX]] = []  # the new unknowns that need the bound s ≥ 0
         self.switches: list[ca.SX] = []  # the formulas change branch where one of these is zero
         self.angles: list[ca.SX] = []  # the arguments of sin and cos
         self._plain, self._unknowns, self._lift = functions, unknowns, lift
@@ -49,6 +55,7 @@ class Recorder:
             **{name: partial(self._kink, name) for name in ("abs", "max", "min")},
             **{name: partial(self._compare, name) for name in ("<", "<=", ">", ">=")},
             **{name: partial(self._wave, name) for name in ("sin", "cos")},
+            "sqrt": self._root,
         }
 
     def _compare(self, name: str, left: Any, right: Any) -> Any:
@@ -66,19 +73,31 @@ class Recorder:
         movable = ca.vertcat(self._unknowns, *(kink.symbol for kink in self._kinks))
         if not (self._lift and ca.depends_on(value, movable)):
             return value
-        self._kinks.append(Kink(ca.SX.sym(name), value, pieces, -1 if name == "min" else 1))
-        return self._kinks[-1].symbol
+        symbol, side = ca.SX.sym(name), -1 if name == "min" else 1
+        self._kinks.append(Kink(symbol, value, tuple(side * (symbol - p) for p in pieces), side))
+        return symbol
 
-    def resolve(self, rows: Rows, controls: ca.SX) -> tuple[ca.SX, ca.SX]:
+    def _root(self, square: Any) -> Any:
+        value = self._plain["sqrt"](square)
+        if not (self._lift and _is_sum_of_squares(ca.SX(square), self._controls)):
+            return value
+        for kink in self._kinks:
+            if kink.is_norm and ca.is_equal(kink.value, value, 20):
+                return kink.symbol
+        symbol = ca.SX.sym("norm")
+        self._kinks.append(Kink(symbol, value, (symbol**2 - square,), 1, is_norm=True))
+        return symbol
+
+    def resolve(self, rows: Rows) -> tuple[ca.SX, ca.SX]:
         """Lift the kinks that allow it and restore the rest, in place.
 
         Returns the new unknowns and the values that they stand for.
         """
         lifted, exact = ca.SX(0, 1), ca.SX(0, 1)
         for kink in reversed(self._kinks):
-            if _is_worth_lifting(kink, rows, self._unknowns, controls):
-                sides = (kink.side * (kink.symbol - piece) for piece in kink.pieces)
-                rows.inequalities = ca.vertcat(rows.inequalities, *sides)
+            if _is_worth_lifting(kink, rows, self._unknowns, self._controls):
+                rows.inequalities = ca.vertcat(rows.inequalities, *kink.limits)
+                self.norms += [(lifted.numel(), kink.symbol)] * kink.is_norm
                 lifted, exact = ca.vertcat(lifted, kink.symbol), ca.vertcat(exact, kink.symbol)
             else:
                 for part in ("cost", "rates", "equalities", "inequalities"):
@@ -87,6 +106,22 @@ class Recorder:
                 [exact, rows.others, *self.switches], [kink.symbol], [kink.value]
             )
         return lifted, exact
+
+
+def _is_sum_of_squares(formula: ca.SX, controls: ca.SX) -> bool:
+    """Whether it is the squared norm of a vector that the controls can bring to zero."""
+    terms = [formula]
+    while terms:
+        term = terms.pop()
+        parts = [term.dep(index) for index in range(term.n_dep())]
+        steered = [part for part in parts if ca.depends_on(part, controls)]
+        is_sum = term.is_op(ca.OP_ADD) and len(steered) == 2
+        is_multiple = any(map(term.is_op, (ca.OP_MUL, ca.OP_TWICE))) and len(steered) == 1
+        if is_sum or is_multiple:
+            terms += steered
+        elif not (term.is_op(ca.OP_SQ) and steered):
+            return False
+    return True
 
 
 def _is_worth_lifting(kink: Kink, rows: Rows, unknowns: ca.SX, controls: ca.SX) -> bool:

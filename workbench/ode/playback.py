@@ -31,7 +31,7 @@ def played(instance: Instance, trajectory: Trajectory) -> Trajectory:
     swing = controls - mean
     curve = basis @ swing
     room = np.where(curve > 0, upper - mean, mean - lower)
-    swing = swing * _share(room, np.abs(curve)).min(axis=1, keepdims=True)
+    swing = swing * _alike(instance, _share(room, np.abs(curve)).min(axis=1))
 
     if equations.mixed.size:
         block = equations.point.block
@@ -56,10 +56,18 @@ def played(instance: Instance, trajectory: Trajectory) -> Trajectory:
             overshoot > 1e-3 * spread
         )
         shares = np.where(rough, shares, 1.0)[:, :, None]
-        swing = (
-            swing * np.where(block.depends[rows, instance.controls], shares, 1.0).min(1)[:, None]
-        )
+        held = block.depends[rows, instance.controls]
+        swing = swing * _alike(instance, np.where(held, shares, 1.0).min(axis=1))
     return replace(trajectory, controls=(mean + swing).reshape(trajectory.controls.shape))
+
+
+def _alike(instance: Instance, shares: np.ndarray) -> np.ndarray:
+    """Controls under one limit must shrink alike, or they would leave it."""
+    block = instance.equations.point.block
+    rows = block.inequalities.start + instance.equations.mixed
+    for together in block.depends[rows, instance.controls]:
+        shares[:, together] = shares[:, together].min(axis=1, keepdims=True)
+    return shares[:, None]
 
 
 def _share(room: np.ndarray, need: np.ndarray) -> np.ndarray:
