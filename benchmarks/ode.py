@@ -200,6 +200,7 @@ def growth() -> None:
     def measure(name: str, intervals: int) -> tuple[float, float]:
         solver = wb.CentralPath(intervals=intervals, adaptive=False)
         runs = [ours(example(name), solver) for _ in range(REPEATS)]
+        equations._compiled.cache_clear()  # so that the peak holds the mesh's layout too
         tracemalloc.start()
         solver.solve(example(name)())
         peak = tracemalloc.get_traced_memory()[1]
