@@ -271,6 +271,13 @@ def test_all_four_components_of_a_quaternion_may_be_given():
     assert not wb.solve(beyond, start=solution, max_steps=200).success
 
 
+@pytest.mark.parametrize("intervals", [10, 20, 40])
+def test_a_fastest_turn_with_an_implied_end_condition_on_any_first_mesh(intervals):
+    states = {"x": (1, "cos(2)", "-w*y"), "y": (0, "sin(2)", "w*x"), "w": (0, 0, "u")}
+    solution = wb.solve(problem({}, states, {"u": BOX}, 0, "tf"), intervals=intervals)
+    assert solution.success and solution.objective == pytest.approx(2 * sqrt(2), rel=1e-6)
+
+
 def test_an_epidemic_that_explodes_under_the_guess_is_kept_to_its_limit():
     infections = "0.3*(1 - u)*s*i"
     states = {"s": (0.999, None, f"-{infections}")}

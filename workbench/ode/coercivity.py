@@ -21,7 +21,12 @@ def _test(position: Position, norm: np.ndarray) -> Callable[[float], bool]:
     hessian, jacobian = nlp.hessian(point, 0 * point.w), nlp.jacobian(position.at)
     norm = norm.copy()
     norm[nlp.layout.state_index] = 0.0
-    return lambda constant: nlp.saddle_point.factor(hessian, jacobian, -constant * norm) == 0
+
+    def exceeds(constant: float) -> bool:
+        nlp.saddle_point.factor(hessian, jacobian, -constant * norm)
+        return nlp.saddle_point.negative() == 0
+
+    return exceeds
 
 
 def is_coercive(position: Position) -> bool:

@@ -21,8 +21,9 @@ def correct(
     for count in range(1, most + 1):
         position = position.centred(mu)
         system = NewtonSystem.smoothed(position, mu)
-        if not (position.at.finite and system.factor()):
+        if not position.at.finite:
             break
+        system.factor_blindly()
         residual = position.smoothed_residual(mu)
         step = system.solve(residual)
         trial = position.moved(step)
@@ -35,7 +36,10 @@ def correct(
             trial = further if further.at.finite else trial
         position = trial
         details = {"contraction": contraction}
-        if position.distance(mu) <= centering:
+        arrived = position.distance(mu) <= centering
+        if (arrived or contraction > 0.7) and not system.is_convex():
+            break
+        if arrived:
             return PathPoint(position, mu, "corrector", details, system=system), count
         yield Event(position, mu, "corrector", details)
         # Where constraints change sides the contraction is poor, although the step was good.

@@ -121,4 +121,5 @@ class Grid:
         """The continuous piecewise polynomial through values at `state_tau`."""
         index, place = self.locate(tau)
         basis = self.scheme.state_basis.values(place)
-        return np.einsum("ks,ksc->kc", basis, self.states_by_interval(states)[index])
+        nodes = self.scheme.stages * index[:, None] + np.arange(self.scheme.stages + 1)
+        return np.einsum("ks,ksc->kc", basis, states[nodes])

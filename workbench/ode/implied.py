@@ -22,6 +22,7 @@ from workbench.status import Status
 
 _SUSPECT = 100.0  # a scaled multiplier
 _DEPENDENT = 1e6  # the squared step that moves a combination of end conditions by 1
+_SOFTNESS = 1e-8  # keeps the solves accurate where conditions are dependent
 _NEARLY_FEASIBLE = 1e-2
 
 
@@ -85,7 +86,8 @@ def _efforts(position: Position, rows: list[int]) -> tuple[np.ndarray, np.ndarra
     places = np.array(rows) - len(nlp.instance.equations.ends.equalities)
     # The run's own factorization must stay as it is.
     system = Transcription(nlp.instance, nlp.grid, nlp.scaling).saddle_point
-    system.factor(np.zeros(len(nlp.layout.hessian_entries[0])), nlp.jacobian(position.at), 1.0)
+    flat = np.zeros(len(nlp.layout.hessian_entries[0]))
+    system.factor(flat, nlp.jacobian(position.at), shift=1.0, softness=_SOFTNESS)
     units = (np.arange(-len(position.at.c), 0) == place for place in places)
     inverse = [-system.solve(0 * position.point.x, 1.0 * unit)[1][places] for unit in units]
     return np.linalg.eigh(np.nan_to_num(inverse))

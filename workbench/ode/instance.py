@@ -38,8 +38,8 @@ class Trajectory:
         return self.join(states, self.grid.interpolate(self.controls, tau))
 
     def join(self, states: np.ndarray, controls: np.ndarray) -> np.ndarray:
-        statics = np.broadcast_to(self.parameters, (len(states), len(self.parameters)))
-        return np.hstack([states, controls, statics])
+        statics = self.parameters[None].repeat(len(states), axis=0)
+        return np.concatenate([states, controls, statics], axis=1)
 
 
 @dataclass(frozen=True, eq=False)

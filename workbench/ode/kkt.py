@@ -16,7 +16,7 @@ import scipy.sparse as sp
 # Unknowns without a partner (controls, end conditions) are regularised; refinement undoes that.
 _PRIMAL_FLOOR = 1e-11
 _DUAL_FLOOR = 1e-10
-_ACCURACY = 1e-7
+_ACCURACY, _SPARE = 1e-7, 0.1
 _REFINEMENTS = 6
 
 Entries = tuple[np.ndarray, np.ndarray]
@@ -74,7 +74,7 @@ class SaddlePoint:
         self._floor[self.primal + pattern.paired_rows] = 0.0
         self._slot_floor = self._floor[pattern.owners]
         self._norm_weights = 1 / np.append(x_weights, c_weights)[pattern.owners]
-        self._trusted = False
+        self._trusted = self._was_exact = False
 
     def factor(
         self,
@@ -82,11 +82,8 @@ class SaddlePoint:
         jacobian: np.ndarray,
         shift: np.ndarray | float = 0.0,
         softness: float = 0.0,
-    ) -> int:
-        """Factor with H + shift and C = softness, both as densities.
-
-        Returns the number of directions of negative curvature, or −1 if the matrix is singular.
-        """
+    ) -> None:
+        """Factor with H + shift and C = softness, both as densities."""
         pattern, diagonal = self._pattern, self._floor.copy()
         diagonal[: self.primal] += shift * self._x_weights
         coupling = np.zeros(len(pattern.shear))
@@ -99,9 +96,13 @@ class SaddlePoint:
         entries = np.concatenate([hessian, jacobian, sheared, diagonal, coupling])
         data = np.bincount(pattern.places, entries, len(pattern.upper.data))
         pattern.upper.data = pattern.lower.data = data
-        self._trusted = False
+        # After a solve with digits to spare, the next matrix, which is much alike, goes unchecked.
+        self._trusted, self._was_exact = self._was_exact, False
         pattern.solver.update(pattern.upper, upper=True)
-        pivots = pattern.solver.factors()[1]
+
+    def negative(self) -> int:
+        """The number of directions of negative curvature, or −1 if the matrix is singular."""
+        pivots = self._pattern.solver.factors()[1]
         if not (np.isfinite(pivots).all() and pivots.all()):
             return -1
         return max(self.primal - int(np.count_nonzero(pivots > 0)), -1)
@@ -128,6 +129,7 @@ class SaddlePoint:
             size = (rest * rest) @ self._norm_weights
             if size <= goal:
                 self._trusted = attempt == 0
+                self._was_exact = self._trusted and size <= _SPARE**2 * goal
                 return answer
             if not size < 0.25 * least:
                 return answer if size < least else best

@@ -20,8 +20,8 @@ from workbench.ode.kkt import Pattern
 
 # Small enough not to disturb the Hessian's own pivots, large enough to be a sound pivot itself.
 _SHEAR = 1e-3
-_MOST_KEPT = 24
-_LARGEST_KEPT = 50_000  # derivatives; with its factors, such a layout takes about 15 MB
+_MOST_KEPT = 16
+_LARGEST_KEPT = 80_000  # derivatives; with its factors, such a layout takes some tens of MB
 
 
 class Layout:

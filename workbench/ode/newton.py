@@ -145,10 +145,16 @@ class NewtonSystem:
 
     def factor(self, shift: float = 0.0) -> bool:
         """Whether the Hessian plus `shift` is positive on the null space of the equalities."""
+        self.factor_blindly(shift)
+        return self.is_convex()
+
+    def factor_blindly(self, shift: float = 0.0) -> None:
+        """Factor without the inertia, which costs half as much again."""
         self.shift = shift
-        self.negative = self.nlp.saddle_point.factor(
-            self._hessian, self._jacobian, shift, self._softness
-        )
+        self.nlp.saddle_point.factor(self._hessian, self._jacobian, shift, self._softness)
+
+    def is_convex(self) -> bool:
+        self.negative = self.nlp.saddle_point.negative()
         return self.negative == 0
 
     def convexify(self, former: float, mu: float) -> bool:

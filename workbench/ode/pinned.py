@@ -88,10 +88,11 @@ def pins_of(position: Position, mu: float) -> Pins | None:
         unequal = np.arange(1 + lam.shape[1], len(sizes)) >= block.inequalities.start
         return value / sizes[0], np.where(unequal, -rows, np.abs(rows)).max(axis=1, initial=0.0)
 
-    (own, _), (other, breach), (middle, _) = (
-        hamiltonian(left, control) for control in (before, after, (before + after) / 2)
+    values, breaches = hamiltonian(
+        np.tile(left, 3), np.vstack([before, after, (before + after) / 2])
     )
-    held = (middle - (own + other) / 2 > _RIDGE) & (breach < _RIDGE / 10)
+    own, other, middle = values.reshape(3, -1)
+    held = (middle - (own + other) / 2 > _RIDGE) & (breaches.reshape(3, -1)[1] < _RIDGE / 10)
     if not held.any():
         return None
     earlier, later = (np.searchsorted(tau[:-1], tau[left] + side * _BASE) for side in (-1, 1))

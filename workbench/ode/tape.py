@@ -120,7 +120,7 @@ class Tape:
             for value, row in zip(values, rows):
                 if not arrays[value].ndim:
                     row[:] = arrays[value]
-                elif not np.shares_memory(row, arrays[value]):
+                elif not np.may_share_memory(row, arrays[value]):
                     self._steps.append((np.copyto, (row, arrays[value])))
 
     def run(self) -> None:

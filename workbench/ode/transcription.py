@@ -181,7 +181,9 @@ class Transcription:
         return at.objective + float((self.damping * self._ripples(at) ** 2).sum()) / 2
 
     def _ripples(self, at: Evaluation) -> np.ndarray:
-        return self.travelled(at.x)[self.layout.state_nodes] @ self.grid.scheme.ripple
+        nodes = self.layout.state_nodes
+        samples = self.travelled(at.x).take(nodes.reshape(-1, nodes.shape[2]))
+        return (samples @ self.grid.scheme.ripple).reshape(nodes.shape[:2])
 
     def _weighted(self, lam: np.ndarray, eta: np.ndarray, cost: float) -> np.ndarray:
         weighted = np.empty(len(self._weights))
