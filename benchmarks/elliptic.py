@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import resource
 import time
+from pathlib import Path
 from statistics import median
 
 
@@ -55,9 +56,14 @@ def optimum(name, n):
 
 def _costs(times):
     setup, solve = map(median, zip(*times))
-    unit = 1 if os.uname().sysname == "Darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return {"setup": setup, "solve": solve, "peak": peak / 1e6}
+    return {"setup": setup, "solve": solve, "peak": _peak_bytes() / 1e6}
+
+
+def _peak_bytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage also counts the peak of the parent process
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def apart(function, *arguments):

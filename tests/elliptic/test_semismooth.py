@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import fft
 
 import workbench as wb
 from workbench.elliptic.discrete import Discrete
+from workbench.elliptic.grid import Grid, SineSpace
 from workbench.elliptic.projection import Ellipsoid
 from workbench.studies.elliptic_tables import ALPHAS, START_SIZES, TABLES, first_example
 
@@ -125,6 +127,14 @@ def test_second_order_convergence_on_the_disk_with_an_active_bound():
         exact = np.minimum(2 * (1 - (solution.nodes**2).sum(axis=0)), 1)
         errors.append(l2(solution, solution.last.u - np.outer([0.6, 0.8], exact)))
     assert np.log2(errors[0] / errors[1]) / 2 == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize("n", [40, 101, 128, 256])
+def test_each_way_of_summing_sines_is_the_sine_transform(n):
+    field = np.random.default_rng(n).random((2, n + 1, n + 1))
+    found = SineSpace(Grid(n, 2), 1.0, 0.0).coordinates(field.reshape(2, -1))
+    exact = fft.dstn(field[:, 1:-1, 1:-1], type=1, axes=(1, 2), norm="ortho") / n
+    np.testing.assert_allclose(found, exact, atol=1e-13)
 
 
 def test_a_tolerance_below_rounding_stalls():

@@ -13,6 +13,7 @@ from workbench.elliptic.space import Mesh
 
 # Up to here a dense product beats the FFT, whose length 2n may also have large prime factors.
 _DENSE_SIDE = 200
+_FOLDED_SIDE = 96  # from here on, half the multiplications are worth the extra passes
 
 
 class Grid:
@@ -97,6 +98,8 @@ class SineSpace:
         if self._grid.n > _DENSE_SIDE:
             return fft.dstn(values, type=1, axes=range(1, values.ndim), norm="ortho")
         sines = _sine_matrix(self._grid.n, values.dtype)
+        if self._grid.n > _FOLDED_SIDE and self._grid.dimension == 2:
+            return _folded_product(sines, _folded_product(sines, values.mT.copy()).mT.copy())
         result = sines @ values @ sines
         if self._grid.dimension == 3:
             result = (sines @ result.reshape(*values.shape[:2], -1)).reshape(values.shape)
@@ -126,6 +129,17 @@ class SineSpace:
 
     def adjoint(self, z: np.ndarray) -> np.ndarray:
         return self._synthesised(z * self._backward)
+
+
+def _folded_product(sines: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """sines @ values. The sines are in turn symmetric and antisymmetric about the middle."""
+    half, mirrored, result = len(sines) // 2, values[:, ::-1], np.empty(values.shape, values.dtype)
+    rest = len(sines) - half
+    symmetric = values[:, :rest] + mirrored[:, :rest]
+    symmetric[:, half:] /= 2  # a middle row is its own mirror image
+    np.matmul(sines[::2, :rest], symmetric, out=result[:, ::2])
+    np.matmul(sines[1::2, :half], values[:, :half] - mirrored[:, :half], out=result[:, 1::2])
+    return result
 
 
 @lru_cache(maxsize=8)

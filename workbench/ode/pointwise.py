@@ -84,7 +84,7 @@ class Block:
         """`groups` holds the three columns of formulas, and `inputs` the three of symbols."""
         self._inputs = list(inputs)
         z = inputs[0]
-        self._groups = groups = [ca.densify(group) for group in ca.cse(list(groups))]
+        groups = [ca.densify(group) for group in ca.cse(list(groups))]
         self.size = z.numel()
         self.counts = [group.numel() for group in groups]
         self.equalities = slice(1, 1 + self.counts[1])
