@@ -124,6 +124,12 @@ def end_of_sliding(at):
     return problem(1, {"x": (0, None, "u")}, {"u": BOX}, f"abs(x) + {reward}*u"), -(reward**2) / 2
 
 
+def last_arc(at):
+    """x rests on its limit until the reward at the end outweighs the running cost."""
+    reward, floor = abs(at - 0.6), {"x": (0, None, "u", {"min": 0})}
+    return problem(1, floor, {"u": BOX}, "x + 1", f"-{reward}*x"), 1 - reward**2 / 2
+
+
 def change_of_limit(at):
     """The control grows with x until it meets its bound."""
     top = np.exp(at)
@@ -133,7 +139,7 @@ def change_of_limit(at):
 
 
 @pytest.mark.parametrize("offset", [-0.004, -0.001, 0.001, 0.003, 0.005])
-@pytest.mark.parametrize("kind", [hidden_arc, end_of_sliding, change_of_limit])
+@pytest.mark.parametrize("kind", [hidden_arc, end_of_sliding, last_arc, change_of_limit])
 def test_a_junction_between_a_break_and_its_nearest_point_is_found(kind, offset):
     posed, exact = kind(abs(offset) if kind is hidden_arc else 0.6 + offset)
     solution = wb.solve(posed)

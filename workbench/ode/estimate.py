@@ -16,6 +16,7 @@ from workbench.ode.samples import Samples
 from workbench.ode.scaling import Scaling
 
 _LEAP = 5.0  # sizes: from one bound to the other are two, and the rule sees half of a brief dip
+_PACE = 30.0  # sizes over the horizon, at which a state may leave its limit
 _CORNER = 0.03  # half the share of an interval by which a corner can be off unseen
 
 
@@ -85,9 +86,11 @@ def _control_limit_loss(at: Samples) -> np.ndarray:
     sizes = at.scaling.point_rows[at.block.inequalities]
     # Deep inside an active arc, a negative η means a whole arc that the points have missed.
     active = at.duals.w / sizes**2 < at.duals.eta / at.scaling.objective
+    active[:4] |= at.duals.w[:4] < 0.01 * sizes  # beside such an arc at the start, η is small
     active = np.vstack([active[:1], active, active[-1:]])
     deep = at.grid.by_interval(active[:-2] & active[2:]).all(axis=1)
-    leaving = np.maximum(np.maximum(_jumps(at.g), np.ptp(at.g, axis=1)), _LEAP * deep * sizes)
+    leap = _LEAP * deep * np.maximum(sizes, at.node_g.max(axis=0) / 2)
+    leaving = np.maximum(np.maximum(_jumps(at.g), np.ptp(at.g, axis=1)), leap)
     # A limit that is active next door has its price here too, although the points do not feel it.
     own, beside = np.abs(at.eta), np.zeros(deep.shape)
     beside[1:] = own[:-1, -1]
@@ -102,7 +105,18 @@ def _state_limit_loss(at: Samples) -> np.ndarray:
     around = mass.copy()
     around[1:] += mass[:-1] / 2
     around[:-1] += mass[1:] / 2
-    return around * at.excess.max(axis=1) / 2
+    loss = around * at.excess.max(axis=1) / 2
+    if at.grid.scheme.stages == 3:
+        # A last, brief arc off the limit shows only as a dip of η at the final point.
+        (first, second, last), nodes = at.duals.eta[-3:], at.grid.scheme.nodes
+        expected = second + (second - first) * (1 - nodes[1]) / (nodes[1] - nodes[0])
+        level = np.maximum(np.maximum(expected, first), 1e-300)
+        dip = np.maximum(expected - last, 0.0) * at.grid.weights[-1]
+        block, instance = at.block, at.instance
+        steered = block.depends[1 : 1 + instance.states.stop, instance.controls].any(axis=1)
+        first_order = block.depends[block.inequalities, instance.states] @ steered
+        loss[-1] += _PACE * first_order * at.scaling.point_rows[block.inequalities] * dip**2 / level
+    return loss
 
 
 def _damping_loss(grid: Grid, states: np.ndarray, damping: np.ndarray) -> np.ndarray:

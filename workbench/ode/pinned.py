@@ -92,7 +92,7 @@ def pins_of(position: Position, mu: float) -> Pins | None:
         np.tile(left, 3), np.vstack([before, after, (before + after) / 2])
     )
     own, other, middle = values.reshape(3, -1)
-    held = (middle - (own + other) / 2 > _RIDGE) & (breaches.reshape(3, -1)[1] < _RIDGE / 10)
+    held = (middle - (own + other) / 2 > _RIDGE) & (breaches.reshape(3, -1)[1] < _JUMP)
     if not held.any():
         return None
     earlier, later = (np.searchsorted(tau[:-1], tau[left] + side * _BASE) for side in (-1, 1))
