@@ -12,7 +12,7 @@ from collections.abc import Generator
 import numpy as np
 
 from workbench.ode.instance import Instance
-from workbench.ode.newton import Event, Position
+from workbench.ode.newton import Event, Position, until
 from workbench.ode.playback import played
 from workbench.ode.recording import Events, Outcome
 from workbench.ode.replay import final_states
@@ -29,13 +29,10 @@ _NEARLY_FEASIBLE = 1e-2
 def until_implied(steps: Events) -> Generator[Event, None, Outcome | tuple[int, Position]]:
     """The same steps, until an end condition looks implied. Then its row, and the position."""
     suspect = _SUSPECT
-    while True:
-        try:
-            event = next(steps)
-        except StopIteration as end:
-            return end.value
-        yield event
-        position, nlp = event.position, event.position.nlp
+
+    def finding(position: Position) -> tuple[int, Position] | None:
+        nonlocal suspect
+        nlp = position.nlp
         rows = _conditions(nlp.instance, nlp.instance.waived)
         force = np.abs(nlp.split(position.point.lam, 1)[1][rows]).max(initial=0.0)
         suspect = max(min(suspect, 3 * force), _SUSPECT)
@@ -44,6 +41,9 @@ def until_implied(steps: Events) -> Generator[Event, None, Outcome | tuple[int, 
             efforts, combinations = _efforts(position, rows)
             if efforts[-1] > _DEPENDENT:
                 return rows[np.abs(combinations[:, -1]).argmax()], position
+        return None
+
+    return until(steps, finding)
 
 
 def judged(outcome: Outcome, answer: Position, tol: float) -> Outcome | None:

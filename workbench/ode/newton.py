@@ -16,6 +16,7 @@ from workbench.ode.transcription import Evaluation, Point, Transcription
 from workbench.status import Status
 
 T = TypeVar("T")
+U = TypeVar("U")
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-3, 1e12
 
 
@@ -210,6 +211,20 @@ def completed(steps: Generator[Event, None, T]) -> T:
             next(steps)
         except StopIteration as end:
             return end.value
+
+
+def until(
+    steps: Generator[Event, None, T], finding: Callable[[Position], U | None]
+) -> Generator[Event, None, T | U]:
+    """The same steps, but they end early with the first finding about a position."""
+    while True:
+        try:
+            event = next(steps)
+        except StopIteration as end:
+            return end.value
+        yield event
+        if (found := finding(event.position)) is not None:
+            return found
 
 
 class Halt(Exception):  # noqa: N818

@@ -10,6 +10,7 @@ import math
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -19,7 +20,7 @@ from workbench.ode.descent import Descent, Indefinite, unbounded
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.iterate import Phase
-from workbench.ode.newton import Event, Halt, PathPoint, Position
+from workbench.ode.newton import Event, Halt, PathPoint, Position, until
 from workbench.ode.penalty import Penalty
 from workbench.ode.probing import guessed_sizes
 from workbench.ode.remesh import carried, resampled, unwrapped
@@ -109,9 +110,8 @@ def _search(
     firsts: list[Position] = []
     for _ in range(_REGROWTHS):
         position = first_position(instance, plain, attempt.noise)
-        reached = yield from _until_outgrown(
-            position, within(attempt.steps, _steps(position, attempt, convex_only))
-        )
+        steps = within(attempt.steps, _steps(position, attempt, convex_only))
+        reached = yield from until(steps, partial(_outgrown, position))
         if isinstance(reached, PathPoint):
             return reached
         plain = reached.nlp.trajectory(reached.point.x)
@@ -132,23 +132,12 @@ def _steps(position: Position, attempt: Attempt, convex_only: bool) -> Reaching:
     raise Halt(Status.STALLED)
 
 
-def _until_outgrown(
-    first: Position, steps: Reaching
-) -> Generator[Event, None, PathPoint | Position]:
-    """Stops early at a position whose objective has left the scale of the first one behind."""
-    while True:
-        try:
-            event = next(steps)
-        except StopIteration as end:
-            return end.value
-        yield event
-        position = event.position
-        gain = first.at.objective - position.at.objective
-        if (
-            gain > _OUTGROWN
-            and position.violation(FIRST_MU) < 0.1 * np.abs(position.point.x - first.point.x).max()
-        ):
-            return position
+def _outgrown(first: Position, position: Position) -> Position | None:
+    """The position, if its objective has left the scale of the first one behind."""
+    if first.at.objective - position.at.objective <= _OUTGROWN:
+        return None
+    distance = np.abs(position.point.x - first.point.x).max()
+    return position if position.violation(FIRST_MU) < 0.1 * distance else None
 
 
 def enter_path(instance: Instance, grid: Grid, hint: Trajectory | None) -> Reaching:
