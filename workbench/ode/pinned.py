@@ -14,7 +14,7 @@ import numpy as np
 
 from workbench.ode.newton import Position
 
-_JUMP = 0.05  # of a control's size
+_JUMP, _DRIFT = 0.05, 0.25  # of a control's size: the least jump, and the most drift
 _RIDGE = 1e-3  # of the objective's size: the Hamiltonian halfway, over its mean on the two sides
 _BLUR = 1e-3  # in τ
 _REACH = 0.3  # of the way to the next switch
@@ -77,6 +77,13 @@ def pins_of(position: Position, mu: float) -> Pins | None:
     lam = nlp.multipliers(position.point, mu).lam[:, instance.states]
     block, sizes = instance.equations.point.block, nlp.scaling.point_rows
     before, after = z[left, instance.controls], z[right, instance.controls]
+    # Both sides are compared at one time, so take out what the controls drift in between.
+    beyond = np.minimum(right + 1, len(tau) - 1)
+    drift = z[beyond, instance.controls] - after
+    drift *= np.abs(drift) < _DRIFT * nlp.scaling.sizes[instance.controls]
+    lag = (tau[right] - tau[left]) / np.maximum(tau[beyond] - tau[right], 1e-300)
+    after = after - np.minimum(lag, 2.0)[:, None] * drift
+    after = np.clip(after, instance.lower[instance.controls], instance.upper[instance.controls])
 
     def hamiltonian(at: np.ndarray, control: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """H with other controls at these points, and by how much they break a constraint."""
