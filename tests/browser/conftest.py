@@ -1,6 +1,7 @@
 """One real `panel serve apps/` on loopback, and Chromium tabs that must stay clean."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -109,7 +110,10 @@ def server(chromium, tmp_path_factory):
     finally:
         process.kill()
         process.wait()
-    assert "Traceback" not in log.read_text(), log.read_text()
+    entries = re.split(r"^(?=\d{4}-\d\d-\d\d )", log.read_text(), flags=re.MULTILINE)
+    # Tornado reports a message that was under way when its tab closed. That is no fault.
+    faults = [e for e in entries if "Traceback" in e and "WebSocketClosedError" not in e]
+    assert not faults, "".join(faults)
 
 
 @pytest.fixture
