@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
+from functools import cache
 
 import numpy as np
 
@@ -124,6 +125,7 @@ class Descent:
         direction = system.solve(residual)
         violation, cost = position.violation(mu), barrier_cost(position, mu)
 
+        @cache
         def slope() -> float:
             along = nlp.gradient(position.at, 0 * point.lam, 0 * point.eta) @ direction.x
             return float(along - mu * nlp.g_weights @ (direction.w / point.w))
