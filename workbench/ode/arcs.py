@@ -56,7 +56,7 @@ def find_arcs(nlp: Transcription, point: Point) -> tuple[Arc, ...]:
             held[(edges[1:] > arc.start) & (edges[:-1] < arc.end)] = 1 + labels.index(arc.name)
 
     rows, columns = block.hessian_entries
-    curvature = nlp.hessian(point, 0 * point.w)[: len(w) * len(rows)].reshape(len(w), -1)
+    curvature = nlp.hessian(point, 0 * point.w)[: len(w) * len(rows)].reshape(-1, len(w)).T
     arcs = []
     for index, control in enumerate(instance.problem.structure.controls, equations.states):
         own = block.depends[block.inequalities, index] & ~np.char.startswith(

@@ -160,7 +160,7 @@ def _solve(
             arrival = yield from released(arrival, goal, new_follower)
             return verdict(*arrival, adaptive)
         except Halt as halt:
-            halts.append(halt)
+            halts.append(Halt(halt.status, halt.cause))  # its traceback would hold the matrices
         statuses = Counter(halt.status for halt in halts)
         if statuses[halts[-1].status] >= _PROOFS.get(halts[-1].status, len(tries) + 3):
             return Outcome(halts[-1].status, halts[-1].cause)

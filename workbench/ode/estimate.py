@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.ode.grid import Grid
+from workbench.ode.grid import Grid, across
 from workbench.ode.instance import Instance, Multipliers, Trajectory
 from workbench.ode.samples import Samples
 from workbench.ode.scaling import Scaling
@@ -41,38 +41,43 @@ def mesh_error(
 ) -> MeshError:
     at = Samples(instance, raw, duals, scaling, panels)
     states, controls, steered = instance.states, instance.controls, instance.equations.steered
-    state_error = np.abs(at.widths[:, None] * (at.running @ at.c[..., states]))
+    state_error = np.abs(at.widths[:, None] * across(at.running, at.c[..., states]))
     inner_error, stationarity = state_error.max(axis=1), np.abs(at.stationarity())
     cost = at.values[..., :1] + (at.lam * at.c).sum(axis=2, keepdims=True)
     rates = at.values[..., 1 : 1 + states.stop]
+    defects, control_jumps = at.integral(np.abs(at.c)), _jumps(at.u)
     parts = (
         # Dynamics and running cost: the played control's true cost against the discrete one.
-        np.abs(at.integral(cost) - at.discrete(at.at_nodes[:, :1])),
-        at.integral(np.abs(at.c)) * _jumps(at.lam) / 2,
+        np.abs(at.integral(cost) - at.discrete(at.at_nodes[..., :1])),
+        defects * _jumps(at.lam) / 2,
         _damping_loss(at.grid, at.rises / scaling.sizes[states], damping) * scaling.objective,
         # The adjoint equation and the minimum principle.
         at.integral(stationarity[..., states]) * inner_error / 2,
-        at.integral(stationarity[..., controls]) * _jumps(at.u) / 2,
+        at.integral(stationarity[..., controls]) * control_jumps / 2,
         # A corner that sits on a break shows only in the jump of λ, which hides its true time.
         _CORNER * at.widths * _jumps_together(at.lam[..., states], rates),
         # Complementarity, and the signs of g and η.
-        np.abs(at.integral(at.eta * at.g) - at.discrete(duals.eta * at.node_g)),
-        np.where(steered, _control_limit_loss(at), _state_limit_loss(at)),
+        np.abs(at.integral(at.eta * at.g) - at.discrete(at.node_eta * at.node_g)),
+        np.where(
+            steered,
+            _control_limit_loss(at) if steered.any() else 0.0,
+            0.0 * at.widths if steered.all() else _state_limit_loss(at),
+        ),
     )
-    size = np.maximum(np.ptp(raw.states, axis=0), 1e-2 * scaling.sizes[states])
+    size = np.maximum(np.ptp(np.asfortranarray(raw.states), axis=0), 1e-2 * scaling.sizes[states])
     c_sizes, g_sizes = (scaling.point_rows[r] for r in (at.block.equalities, at.block.inequalities))
     # A limit on a control may jump with it; only its integral can be small.
     breaches = (
         state_error[:, -1] / size,
         (at.integral(at.excess) / g_sizes)[:, steered],
-        (at.integral(np.abs(at.c)) / c_sizes)[:, states.stop :] / 10,
+        (defects / c_sizes)[:, states.stop :] / 10,
     )
     figures = (
         np.hstack(parts).sum(axis=1),
         np.hstack(breaches).max(axis=1),
         (inner_error / size).max(axis=1),
         (at.excess.max(axis=1) / g_sizes)[:, ~steered].max(axis=1, initial=0.0),
-        (_jumps(at.u) / scaling.sizes[controls]).max(axis=1, initial=0.0),
+        (control_jumps / scaling.sizes[controls]).max(axis=1, initial=0.0),
     )
     # Where a formula is undefined between the points, the error is as large as the thing itself.
     fallback = scaling.objective, 1.0, 1.0, 1.0, 1.0
@@ -88,11 +93,11 @@ def _control_limit_loss(at: Samples) -> np.ndarray:
     active = at.duals.w / sizes**2 < at.duals.eta / at.scaling.objective
     active[:4] |= at.duals.w[:4] < 0.01 * sizes  # beside such an arc at the start, η is small
     active = np.vstack([active[:1], active, active[-1:]])
-    deep = at.grid.by_interval(active[:-2] & active[2:]).all(axis=1)
-    leap = _LEAP * deep * np.maximum(sizes, at.node_g.max(axis=0) / 2)
+    deep = at.staged(active[:-2] & active[2:]).all(axis=1)
+    leap = _LEAP * deep * np.maximum(sizes, at.node_g.max(axis=(0, 1)) / 2)
     leaving = np.maximum(np.maximum(_jumps(at.g), np.ptp(at.g, axis=1)), leap)
     # A limit that is active next door has its price here too, although the points do not feel it.
-    own, beside = np.abs(at.eta), np.zeros(deep.shape)
+    own, beside = np.abs(at.eta), np.zeros(deep.shape, order="F")
     beside[1:] = own[:-1, -1]
     beside[:-1] = np.maximum(beside[:-1], own[1:, 0])
     price = np.maximum(own, beside[:, None])
@@ -101,8 +106,8 @@ def _control_limit_loss(at: Samples) -> np.ndarray:
 
 def _state_limit_loss(at: Samples) -> np.ndarray:
     """The overshoot times the mass of η nearby, since η may be a Dirac measure."""
-    mass = at.discrete(np.abs(at.duals.eta))
-    around = mass.copy()
+    mass = at.discrete(np.abs(at.node_eta))
+    around = mass.copy("F")
     around[1:] += mass[:-1] / 2
     around[:-1] += mass[1:] / 2
     loss = around * at.excess.max(axis=1) / 2
@@ -121,11 +126,11 @@ def _state_limit_loss(at: Samples) -> np.ndarray:
 
 def _damping_loss(grid: Grid, states: np.ndarray, damping: np.ndarray) -> np.ndarray:
     """The damping's force on each state's ripple, times the ripple that the state should have."""
-    ripple = np.abs(grid.scheme.ripple @ states)
+    ripple = np.abs(across(grid.scheme.ripple, states))
     if not damping.any() or grid.intervals < 3:
         return damping * ripple**2 / 2
     widths, slopes = grid.widths[:, None], grid.scheme.state_basis.slopes(np.array([0.0, 1.0]))
-    second = (slopes[1] - slopes[0]) @ states / widths**2
+    second = across(slopes[1] - slopes[0], states) / widths**2
     third = np.abs(np.diff(second, axis=0)) / (widths[1:] + widths[:-1]) * 2
     third = np.minimum(np.vstack([third[:1], third]), np.vstack([third, third[-1:]]))
     natural = third * widths**3 * grid.scheme.nodes.prod() / 6
@@ -135,12 +140,12 @@ def _damping_loss(grid: Grid, states: np.ndarray, damping: np.ndarray) -> np.nda
 def _jumps_together(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The scalar product of two jumps, at whichever end of each interval it is larger."""
     products = ((first[1:, 0] - first[:-1, -1]) * (second[1:, 0] - second[:-1, -1])).sum(axis=1)
-    products = np.abs(np.r_[0.0, products, 0.0])
+    products = np.abs(np.concatenate([[0.0], products, [0.0]]))
     return np.maximum(products[:-1], products[1:])[:, None]
 
 
 def _jumps(samples: np.ndarray) -> np.ndarray:
     """The larger jump at each interval's two ends; it measures the interpolation error there."""
-    jumps = np.zeros((len(samples) + 1, samples.shape[2]))
+    jumps = np.zeros((len(samples) + 1, samples.shape[2]), order="F")
     jumps[1:-1] = np.abs(samples[1:, 0] - samples[:-1, -1])
     return np.maximum(jumps[:-1], jumps[1:])

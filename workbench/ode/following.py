@@ -205,7 +205,7 @@ class Follower:
     ) -> Reaching:
         """Carry the point to another mesh or scaling, and correct it there."""
         old, point = here.position.nlp, here.position.point
-        nlp = Transcription(old.instance, grid, self._scaling(here, shrink))
+        nlp = Transcription(old.instance, grid, self._scaling(here, shrink), sibling=old)
         self._growth = growth = self._growth * nlp.scaling.sizes / old.scaling.sizes
         if growth.max() > _ENDLESS:
             raise Halt(Status.STALLED)

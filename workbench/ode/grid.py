@@ -8,6 +8,11 @@ from functools import cached_property
 import numpy as np
 
 
+def across(matrix: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """A matrix or a row, applied to the places of each interval. Quickest in Fortran order."""
+    return (matrix @ np.ascontiguousarray(samples.T)).T
+
+
 class Basis:
     """Lagrange polynomials through some nodes of [0, 1]."""
 

@@ -85,7 +85,7 @@ def _efforts(position: Position, rows: list[int]) -> tuple[np.ndarray, np.ndarra
     nlp = position.nlp
     places = np.array(rows) - len(nlp.instance.equations.ends.equalities)
     # The run's own factorization must stay as it is.
-    system = Transcription(nlp.instance, nlp.grid, nlp.scaling).saddle_point
+    system = Transcription(nlp.instance, nlp.grid, nlp.scaling, sibling=nlp).saddle_point
     flat = np.zeros(len(nlp.layout.hessian_entries[0]))
     system.factor(flat, nlp.jacobian(position.at), shift=1.0, softness=_SOFTNESS)
     units = (np.arange(-len(position.at.c), 0) == place for place in places)

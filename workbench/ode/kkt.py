@@ -9,6 +9,10 @@ place that the ordering eliminates first, and x takes it. Solution and inertia a
 
 from __future__ import annotations
 
+import weakref
+from collections import deque
+from collections.abc import Callable
+
 import numpy as np
 import qdldl
 import scipy.sparse as sp
@@ -39,36 +43,61 @@ class Pattern:
         self.partners, self.shear = partner[paired], shear[paired]
         twins = self.partners, primal + paired
 
-        self.sheared = np.flatnonzero(partner[jacobian[0]] >= 0)
-        sheared_rows, sheared_columns = jacobian[0][self.sheared], jacobian[1][self.sheared]
-        on_diagonal = partner[sheared_rows] == sheared_columns
-        self.sheared_by = shear[sheared_rows] * (1 + on_diagonal)
-        everything = np.arange(size)
-        rows = np.concatenate(
-            [hessian[0], primal + jacobian[0], partner[sheared_rows], everything, twins[1]]
-        )
-        columns = np.concatenate([hessian[1], jacobian[1], sheared_columns, everything, twins[0]])
-
+        rows = np.concatenate([hessian[0], primal + jacobian[0]])
+        columns = np.concatenate([hessian[1], jacobian[1]])
         triangle = _TwinnedTriangle(twins, size, rows, columns)
         self.upper, self.lower = triangle.upper, triangle.upper.T
         self.solver = qdldl.Solver(self.upper, upper=True)
-        turn = np.empty(size, dtype=np.intp)
+        self.held: np.ndarray | None = None  # the data that the solver has factored
+        everything, turn = np.arange(size), np.empty(size, dtype=np.intp)
         turn[self.solver.factors()[2]] = everything
         self.slots = slots = triangle.slots
         swap = turn[slots[twins[0]]] > turn[slots[twins[1]]]
         slots[twins[0]] += swap
         slots[twins[1]] -= swap
-        self.places = triangle.places(slots[rows], slots[columns])
-        self.diagonal_places = self.upper.indptr[1:].astype(np.intp) - 1
         self.owners = np.empty(size, dtype=np.intp)
         self.owners[slots] = everything
 
+        # The shear copies each entry of a row to the row of its twin. A lone row adds nothing.
+        mates, factors = everything.copy(), np.zeros(size)
+        mates[twins[0]], mates[twins[1]] = twins[1], twins[0]
+        factors[twins[1]] = self.shear
+        own = slice(len(hessian[0]), None)
+        sheared_rows = mates.take(rows[own])
+        self.sheared_by = factors.take(rows[own]) * (1 + (sheared_rows == jacobian[1]))
+        self.dual_mates, self.dual_shear = mates[primal:], factors[primal:]
+        self.slot_mates = mates.take(self.owners)
+        self.slot_shear = factors.take(self.slot_mates) * (self.owners < primal)
+
+        self.diagonal_places = self.upper.indptr[1:].astype(np.intp) - 1
+        columns = slots.take(columns)
+        self.places = np.concatenate(
+            [
+                triangle.places(slots.take(rows), columns, slice(None)),
+                triangle.places(slots.take(sheared_rows), columns[own], own),
+                self.diagonal_places.take(slots),
+                self.diagonal_places.take(np.maximum(slots[twins[0]], slots[twins[1]])) - 1,
+            ]
+        )
+
+
+class Loan:
+    """A pattern that one run has taken from the spares, to which it returns afterwards."""
+
+    def __init__(self, spares: deque[Pattern], new: Callable[[], Pattern]) -> None:
+        try:
+            self.pattern = spares.pop()
+        except IndexError:
+            self.pattern = new()
+        weakref.finalize(self, spares.append, self.pattern)
+
 
 class SaddlePoint:
-    """One pattern, factored again and again. Nothing else may use the pattern meanwhile."""
+    """One pattern, factored again and again. Those that share a loan may take turns."""
 
-    def __init__(self, pattern: Pattern, x_weights: np.ndarray, c_weights: np.ndarray) -> None:
-        self._pattern, self._x_weights, self._c_weights = pattern, x_weights, c_weights
+    def __init__(self, loan: Loan, x_weights: np.ndarray, c_weights: np.ndarray) -> None:
+        self._loan, self._x_weights, self._c_weights = loan, x_weights, c_weights
+        self._pattern = pattern = loan.pattern
         self.primal = len(x_weights)
         self._floor = np.concatenate([_PRIMAL_FLOOR * x_weights, -_DUAL_FLOOR * c_weights])
         self._floor[self.primal + pattern.paired_rows] = 0.0
@@ -92,16 +121,22 @@ class SaddlePoint:
             diagonal[self.primal :] -= compliance
             coupling = -pattern.shear * compliance[pattern.paired_rows]
             diagonal[pattern.partners] += pattern.shear * coupling
-        sheared = jacobian.take(pattern.sheared) * pattern.sheared_by
+        sheared = jacobian * pattern.sheared_by
         entries = np.concatenate([hessian, jacobian, sheared, diagonal, coupling])
-        data = np.bincount(pattern.places, entries, len(pattern.upper.data))
-        pattern.upper.data = pattern.lower.data = data
+        self._data = np.bincount(pattern.places, entries, len(pattern.upper.data))
         # After a solve with digits to spare, the next matrix, which is much alike, goes unchecked.
         self._trusted, self._was_exact = self._was_exact, False
-        pattern.solver.update(pattern.upper, upper=True)
+        self._load()
+
+    def _load(self) -> None:
+        pattern = self._pattern
+        if pattern.held is not self._data:
+            pattern.held = pattern.upper.data = pattern.lower.data = self._data
+            pattern.solver.update(pattern.upper, upper=True)
 
     def negative(self) -> int:
         """The number of directions of negative curvature, or −1 if the matrix is singular."""
+        self._load()
         pivots = self._pattern.solver.factors()[1]
         if not (np.isfinite(pivots).all() and pivots.all()):
             return -1
@@ -109,16 +144,15 @@ class SaddlePoint:
 
     def solve(self, primal: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Solve with the last factorization."""
+        self._load()
         pattern, right = self._pattern, np.concatenate([primal, dual])
-        right[pattern.partners] += pattern.shear * dual[pattern.paired_rows]
-        right = right[pattern.owners]
+        right = right.take(pattern.owners) + pattern.slot_shear * right.take(pattern.slot_mates)
         answer = pattern.solver.solve(right)
         if not self._trusted:
             answer = self._refine(answer, right)
-        answer = answer[pattern.slots]
-        primal, dual = answer[: self.primal], answer[self.primal :]
-        dual[pattern.paired_rows] += pattern.shear * primal[pattern.partners]
-        return primal, dual
+        answer = answer.take(pattern.slots)
+        sheared = pattern.dual_shear * answer.take(pattern.dual_mates)
+        return answer[: self.primal], answer[self.primal :] + sheared
 
     def _refine(self, answer: np.ndarray, right: np.ndarray) -> np.ndarray:
         goal = _ACCURACY**2 * (right * right) @ self._norm_weights
@@ -155,32 +189,46 @@ class _TwinnedTriangle:
         width[first] = 1
         width[first[twins[0]]] = 2
 
-        a, b = first[rows], first[columns]
-        keys, self._block = np.unique(
-            np.maximum(a, b) * size + np.minimum(a, b), return_inverse=True
+        nodes = np.flatnonzero(width)
+        a, b, bits = first.take(rows), first.take(columns), size.bit_length()
+        keys = np.concatenate([np.maximum(a, b) << bits | np.minimum(a, b), nodes << bits | nodes])
+        keys, blocks = _distinct(keys, 2 * bits)
+        block_column, block_row = keys >> bits, keys & (1 << bits) - 1
+        heights = width.take(block_row)
+        ends = np.cumsum(heights)
+        offsets = ends - heights - block_row  # from a row to its place among all blocks' rows
+        stacked = np.arange(ends[-1]) - offsets.repeat(heights)
+        # A node's columns hold the same rows, down to the diagonal.
+        bottoms = ends.take(np.flatnonzero(block_row == block_column))
+        tops = np.concatenate([[0], bottoms[:-1]]).repeat(width[nodes])
+        lengths = bottoms.repeat(width[nodes]) - tops - (width == 2)
+        starts = np.concatenate([[0], np.cumsum(lengths)])
+        self._shifts, self._offsets = starts[:-1] - tops, offsets.take(blocks[: len(rows)])
+        indices = stacked.astype(np.int32).take(
+            np.arange(starts[-1]) - self._shifts.repeat(lengths)
         )
-        block_column, block_row = np.divmod(keys, size)
-        heights = width[block_row]
-        totals = np.bincount(block_column, heights, size).astype(np.intp)
-        twinned = np.flatnonzero(width == 2)
-        lengths = totals.copy()
-        lengths[twinned + 1] = totals[twinned]
-        lengths[twinned] -= 1
-        self._starts = np.concatenate([[0], np.cumsum(lengths)])
-        above = np.cumsum(heights) - heights - (np.cumsum(totals) - totals)[block_column]
-        self._offsets = above - block_row
-
-        indices = np.empty(self._starts[-1], dtype=np.int32)
-        for right in (0, 1):
-            for down in (0, 1):
-                row, column = block_row + down, block_column + right
-                held = (down < heights) & (right < width[block_column]) & (row <= column)
-                indices[(self._starts[column] + above + down)[held]] = row[held]
         identity = np.zeros(len(indices))
-        identity[self._starts[1:] - 1] = 1.0
-        self.upper = sp.csc_matrix((identity, indices, self._starts.astype(np.int32)), (size, size))
+        identity[starts[1:] - 1] = 1.0
+        self.upper = sp.csc_matrix((identity, indices, starts.astype(np.int32)), (size, size))
 
-    def places(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Where the entries go in the matrix's data, given the slots that they ended up in."""
-        column, row = np.maximum(rows, columns), np.minimum(rows, columns)
-        return self._starts[column] + self._offsets[self._block] + row
+    def places(self, rows: np.ndarray, columns: np.ndarray, entries: slice) -> np.ndarray:
+        """Where entries go in the matrix's data, given slots within the blocks of `entries`."""
+        places = self._shifts.take(np.maximum(rows, columns))
+        places += self._offsets[entries]
+        places += np.minimum(rows, columns)
+        return places
+
+
+def _distinct(keys: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
+    """`np.unique` with its inverse, but by a plain sort, which is far quicker than an argsort."""
+    room = len(keys).bit_length()
+    if bits + room > 63:
+        return np.unique(keys, return_inverse=True)
+    tagged = keys << room
+    tagged |= np.arange(len(keys))
+    tagged.sort()
+    keys, new = tagged >> room, np.ones(len(keys), dtype=bool)
+    np.not_equal(keys[1:], keys[:-1], new[1:])
+    inverse = np.empty(len(keys), dtype=np.intp)
+    inverse[tagged & (1 << room) - 1] = np.cumsum(new) - 1
+    return keys.compress(new), inverse

@@ -2,12 +2,14 @@
 
 In x come the initial states, then the states and controls of each point, then the static unknowns.
 The rows are the costs, then c, then g: in each group those of every point, then those of the ends.
-A layout depends on the formulas and on the number of intervals alone, so runs share it.
+Formulas are evaluated in tables instead, which hold one formula or derivative at all points, then
+the next. A layout depends on the formulas and on the number of intervals alone, so runs share it.
 """
 
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -25,7 +27,7 @@ _LARGEST_KEPT = 80_000  # derivatives; with its factors, such a layout takes som
 
 
 class Layout:
-    """Index arrays, and sparse matrices whose data the user of a copy fills in."""
+    """Index arrays, and a sparse matrix whose data the user of a copy fills in."""
 
     def __init__(self, equations: Equations, scheme_name: str, intervals: int) -> None:
         self._equations, self._grid = equations, Grid.uniform(intervals, scheme_name)
@@ -35,93 +37,83 @@ class Layout:
         self.spare_patterns: deque[Pattern] = deque(maxlen=2)
         self._lay_out_unknowns()
         self._lay_out_rows()
+        self._lay_out_jacobian()
         self._lay_out_hessian()
-        self._lay_out_differences()
 
     def _lay_out_unknowns(self) -> None:
         equations, count = self._equations, self.counts[0]
         states, width = equations.states, equations.states + equations.controls
-        starts = states + width * np.arange(count)[:, None]
-        self.state_index = np.vstack([np.arange(states), starts + np.arange(states)])
-        self.control_index = starts + np.arange(states, width)
+        inner = (states + width * np.arange(count) + np.arange(width)[:, None]).T
+        self.state_index = np.concatenate([np.arange(states)[None], inner[:, :states]])
+        self.control_index = inner[:, states:]
         self.parameter_index = states + width * count + np.arange(equations.parameters)
         index = Trajectory(self._grid, self.state_index, self.control_index, self.parameter_index)
-        self.block_columns = index.points(), index.ends()
-        self.state_nodes = self._grid.states_by_interval(self.state_index).transpose(0, 2, 1).copy()
+        self.z_tables = index.points().T.copy(), index.ends().T
+        self.z_index = _joined(self.z_tables)
+        # As (state, interval, node).
+        self.state_nodes = self._grid.states_by_interval(self.state_index).transpose(2, 0, 1).copy()
         # For each unknown: its entry of z, and its point, where −1 stands for none.
-        kinds = np.arange(self.blocks[0].size)
-        self.x_kinds = np.r_[kinds[:states], np.tile(kinds[:width], count), kinds[width:]]
-        self.x_points = np.full(len(self.x_kinds), -1)
-        self.x_points[starts + np.arange(width)] = np.arange(count)[:, None]
+        size = states + width * count + equations.parameters
+        self.x_kinds, self.x_points = np.empty(size, np.intp), np.full(size, -1)
+        self.x_kinds[:states] = np.arange(states)
+        self.x_kinds[self.parameter_index] = width + np.arange(equations.parameters)
+        self.x_kinds[inner.T], self.x_points[inner.T] = np.arange(width)[:, None], np.arange(count)
 
     def _lay_out_rows(self) -> None:
-        """Stack costs, equalities and inequalities, so that the functions write them in place."""
-        points, kinds, rows, columns = [], [], [], []
-        offset = 0
+        parts: tuple[list, list] = [], []
+        cuts = [0]
         for group in range(3):
-            for side, (block, count) in enumerate(zip(self.blocks, self.counts)):
-                entries = block.entries[group]
-                first, height = sum(block.counts[:group]), block.counts[group]
-                points.append(np.repeat(np.arange(count) - side, height))
-                kind = side * sum(self.blocks[0].counts) + first
-                kinds.append(np.tile(kind + np.arange(height), count))
-                firsts = offset - first + height * np.arange(count)[:, None]
-                rows.append((firsts + block.rows[entries]).ravel())
-                columns.append(self.block_columns[side][:, block.columns[entries]].ravel())
-                offset += height * count
-        self.row_cuts = np.cumsum([0, *map(len, points)]).tolist()
-        self.entry_cuts = np.cumsum([0, *map(len, rows)]).tolist()
-        self.costs, self.c, self.g = (slice(*self.row_cuts[i : i + 3 : 2]) for i in (0, 2, 4))
-        self.c_entries, self.g_entries = (slice(*self.entry_cuts[i : i + 3 : 2]) for i in (2, 4))
-        self.row_points, self.row_kinds = np.concatenate(points), np.concatenate(kinds)
-        self.rows, self.columns = np.concatenate(rows), np.concatenate(columns)
-        self.transposed = self._matrix(self.rows, self.columns, offset).T
-        normals = self.rows[self.g_entries] - self.g.start, self.columns[self.g_entries]
-        self.normals = self._matrix(*normals, offset - self.g.start)
-        self.normals_transposed = self.normals.T
+            for part, block, count in zip(parts, self.blocks, self.counts):
+                height = block.counts[group]
+                part.append(cuts[-1] + height * np.arange(count) + np.arange(height)[:, None])
+                cuts.append(cuts[-1] + height * count)
+        self.costs, self.c, self.g = (slice(*cuts[i : i + 3 : 2]) for i in (0, 2, 4))
+        self._row_tables = tables = [np.concatenate(part) for part in parts]
+        self.row_index = _joined(tables)  # the row at each place of the tables
+        self.g_index = _joined([part[2] for part in parts]) - self.g.start
+        self.row_places = np.empty(cuts[-1], np.intp)
+        self.row_places[self.row_index] = np.arange(cuts[-1])
+        # For each row: its formula, and its point, where −1 stands for the ends.
+        inside = self.row_places < tables[0].size
+        kinds, points = np.divmod(self.row_places, self.counts[0])
+        self.row_points = np.where(inside, points, -1)
+        self.row_kinds = np.where(inside, kinds, self.row_places - tables[0].size + len(tables[0]))
+
+    def _lay_out_jacobian(self) -> None:
+        """The formulas' derivatives, and then minus the slope of the states' polynomials."""
+        grid, nodes = self._grid, self.state_nodes
+        defects = self._row_tables[0][1 : 1 + len(nodes)]
+        self._defect_rows = defects.T - self.c.start
+        rows = [table[block.rows] for table, block in zip(self._row_tables, self.blocks)]
+        columns = [table[block.columns] for table, block in zip(self.z_tables, self.blocks)]
+        # The differences are a table as (stage, node, state, interval).
+        stages = grid.scheme.stages
+        by_stage = defects.reshape(len(nodes), -1, stages).transpose(2, 0, 1)
+        self.rows = _joined([*rows, by_stage.repeat(stages + 1, axis=0)])
+        self.columns = _joined([*columns, *[nodes.transpose(2, 0, 1)] * stages])
+        self.formula_entries = rows[0].size + rows[1].size
+        self.c_entries = np.flatnonzero((self.rows >= self.c.start) & (self.rows < self.c.stop))
+        self.g_entries = np.flatnonzero(self.rows >= self.g.start)
+        self.jacobian_entries, self.normal_entries = (
+            (self.rows.take(entries) - group.start, self.columns.take(entries))
+            for entries, group in ((self.c_entries, self.c), (self.g_entries, self.g))
+        )
+        self.transposed = sp.coo_array(
+            (np.empty(len(self.rows)), (self.columns, self.rows)), (len(self.x_kinds), self.g.stop)
+        )
 
     def _lay_out_hessian(self) -> None:
-        parts = list(zip(self.blocks, self.block_columns))
+        """The formulas' curvature, then the damping, which couples one state within an interval."""
+        nodes, ripple = self.state_nodes.transpose(2, 0, 1), self._grid.scheme.ripple
+        pairs = np.nonzero(np.tri(len(nodes)))
+        self.ripple_curvature = ripple[pairs[0]] * ripple[pairs[1]]
+        parts = list(zip(self.blocks, self.z_tables))
         first, second = (
-            np.concatenate([at[:, block.hessian_entries[side]].ravel() for block, at in parts])
+            _joined([*(z[block.hessian_entries[side]] for block, z in parts), nodes[pairs[side]]])
             for side in range(2)
         )
-        self.curvature_entries = first, second
-        # The damping couples the nodes of one state within an interval.
-        nodes, ripple = self.state_nodes, self._grid.scheme.ripple
-        left, right = np.nonzero(np.tri(nodes.shape[2]))
-        self.ripple_curvature = np.tile(ripple[left] * ripple[right], (*nodes.shape[:2], 1))
-        self.hessian_entries = (
-            np.append(first, nodes[..., left]),
-            np.append(second, nodes[..., right]),
-        )
-
-    def _lay_out_differences(self) -> None:
-        """The linear part of c: minus the slope of the states' polynomials, times the width."""
-        grid, height = self._grid, self.blocks[0].counts[1]
-        points = np.arange(self.counts[0])[:, None]
-        self._defect_rows = height * points + np.arange(self._equations.states)
-        rows, columns, self.difference_weights, self.difference_intervals = (
-            array.ravel()
-            for array in np.broadcast_arrays(
-                grid.by_interval(self._defect_rows)[..., None],
-                self.state_nodes[:, None],
-                -grid.scheme.derivative[:, None],
-                np.arange(grid.intervals)[:, None, None, None],
-            )
-        )
-        self.differences = self._matrix(rows, columns, self.c.stop - self.c.start)
-        self.differences_transposed = self.differences.T
-        self.jacobian_entries = (
-            np.concatenate([self.rows[self.c_entries] - self.c.start, rows]),
-            np.concatenate([self.columns[self.c_entries], columns]),
-        )
-
-    def _matrix(self, rows: np.ndarray, columns: np.ndarray, height: int) -> sp.csr_matrix:
-        """The rows must be in order."""
-        starts = np.searchsorted(rows, np.arange(height + 1))
-        parts = np.zeros(len(rows)), columns.astype(np.int32), starts.astype(np.int32)
-        return sp.csr_matrix(parts, (height, len(self.x_kinds)))
+        self.hessian_entries = first, second
+        self.formula_curvatures = len(first) - len(self.ripple_curvature) * nodes[0].size
 
     def new_pattern(self) -> Pattern:
         """The pattern of the Newton matrix, with w and η eliminated."""
@@ -142,7 +134,11 @@ class Layout:
         """The rows of g that are simple bounds."""
         parts = self._equations.point, self._equations.ends
         point, ends = (np.arange(part.block.counts[2]) < part.bounds for part in parts)
-        return np.concatenate([np.tile(point, self.counts[0]), ends])
+        return _joined([point[None].repeat(self.counts[0], axis=0), ends])
+
+
+def _joined(tables: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate(tables, axis=None)
 
 
 _kept = lru_cache(maxsize=_MOST_KEPT)(Layout)

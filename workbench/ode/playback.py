@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from workbench.ode.grid import across
 from workbench.ode.instance import Instance, Trajectory
 
 _PLACES = np.linspace(0.0, 1.0, 13)
@@ -25,13 +26,14 @@ def played(instance: Instance, trajectory: Trajectory) -> Trajectory:
     if grid.scheme.stages == 1 or not equations.steered.any():
         return trajectory
     basis = grid.scheme.basis.values(_PLACES)
-    controls = grid.by_interval(trajectory.controls)
+    controls = np.asfortranarray(grid.by_interval(trajectory.controls))
     lower, upper = instance.lower[instance.controls], instance.upper[instance.controls]
-    mean = np.clip(grid.scheme.weights @ controls, lower, upper)[:, None]
+    mean = np.minimum(np.maximum(across(grid.scheme.weights, controls), lower), upper)[:, None]
     swing = controls - mean
-    curve = basis @ swing
-    room = np.where(curve > 0, upper - mean, mean - lower)
-    swing = swing * _alike(instance, _share(room, np.abs(curve)).min(axis=1))
+    curve = across(basis, swing)
+    room = np.stack([upper - mean[:, 0], mean[:, 0] - lower])
+    need = np.stack([curve.max(axis=1), -curve.min(axis=1)])
+    swing = swing * _alike(instance, _share(room, need).min(axis=0))
 
     if equations.mixed.size:
         block = equations.point.block

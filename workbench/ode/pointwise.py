@@ -16,7 +16,7 @@ from workbench.ode.tape import Tape, program_of
 SYMBOLIC_LOCK = threading.RLock()
 
 
-_MANY = 200  # points, from which NumPy is quicker than CasADi's interpreter
+_MANY = 128  # points, from which NumPy is quicker than CasADi's interpreter
 
 
 @lru_cache(maxsize=256)
@@ -35,14 +35,22 @@ class _Interpreted:
         self._buffer: Any  # its type stubs differ from its methods
         self._buffer, self._run = _mapped(function, count).buffer()
         inputs = [*inputs[:-1], inputs[-1][None].repeat(count, axis=0)]
-        self._arrays = inputs, outputs  # the buffer holds bare pointers to these
-        for index, array in enumerate(inputs):
-            self._buffer.set_arg(index, array.reshape(-1).data)
-        for index, array in enumerate(outputs):
-            self._buffer.set_res(index, array.reshape(-1).data)
+        # CasADi wants C order. The buffer holds bare pointers, so the arrays must stay alive.
+        self._inputs = [(array, np.ascontiguousarray(array)) for array in inputs]
+        self._outputs = [(array, np.ascontiguousarray(array)) for array in outputs]
+        for index, (_, own) in enumerate(self._inputs):
+            self._buffer.set_arg(index, own.reshape(-1).data)
+        for index, (_, own) in enumerate(self._outputs):
+            self._buffer.set_res(index, own.reshape(-1).data)
 
     def run(self) -> None:
+        for array, own in self._inputs:
+            if own is not array:
+                own[...] = array
         self._run()
+        for array, own in self._outputs:
+            if own is not array:
+                array[...] = own
 
 
 def bound(
@@ -62,8 +70,9 @@ def tabulate(
     function: ca.Function, z: np.ndarray, tau: np.ndarray, constants: np.ndarray
 ) -> list[np.ndarray]:
     """The outputs of function(z, τ, constants), with one row for each row of z."""
-    inputs = [np.ascontiguousarray(array, dtype=float) for array in (z, tau, constants)]
-    outputs = [np.empty((len(z), size)) for size in _output_sizes(function)]
+    order: Any = "F" if len(z) >= _MANY else "C"
+    inputs = [np.asarray(array, float, order) for array in (z, tau, constants)]
+    outputs = [np.empty((len(z), size), order=order) for size in _output_sizes(function)]
     if len(z):
         bound(function, len(z), inputs, outputs).run()
     return outputs
@@ -93,10 +102,8 @@ class Block:
         self._transposed = ca.jacobian(self._outputs, z).T
         columns, rows = self._transposed.sparsity().get_triplet()
         self.rows, self.columns = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
-        cuts = np.searchsorted(self.rows, np.cumsum([0, *self.counts]))
-        self.entries = [slice(first, last) for first, last in zip(cuts, cuts[1:])]
-        slopes = ca.vertsplit(ca.vec(self._transposed.nz[:]), cuts.tolist())
-        self.linearization = ca.Function("linearization", self._inputs, [*groups, *slopes])
+        slopes = ca.vec(self._transposed.nz[:])
+        self.linearization = ca.Function("linearization", self._inputs, [self._outputs, slopes])
 
         multipliers = ca.SX.sym("multipliers", sum(self.counts))
         stiffness = ca.SX.sym("stiffness", self.counts[2])
@@ -137,5 +144,5 @@ class Block:
         self, z: np.ndarray, tau: np.ndarray, constants: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """All rows, and the Jacobian's entries, at each row of z."""
-        outputs = tabulate(self.linearization, z, tau, constants)
-        return np.hstack(outputs[:3]), np.hstack(outputs[3:])
+        values, slopes = tabulate(self.linearization, z, tau, constants)
+        return values, slopes

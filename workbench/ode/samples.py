@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from workbench.ode.grid import Basis
+from workbench.ode.grid import Basis, Scheme, across
 from workbench.ode.instance import Instance, Multipliers, Trajectory
 from workbench.ode.playback import played
 from workbench.ode.pointwise import Block
@@ -25,8 +25,18 @@ def _rule(panels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (np.arange(panels)[:, None] + nodes).ravel() / panels, running[-1], running
 
 
+@lru_cache(maxsize=64)
+def _bases(scheme: Scheme, panels: int) -> list[np.ndarray]:
+    """Values and slopes of the scheme's polynomials at the rule's nodes, and then the states'."""
+    nodes, bases = _rule(panels)[0], (scheme.basis, scheme.state_basis)
+    return [table for basis in bases for table in (basis.values(nodes), basis.slopes(nodes))]
+
+
 class Samples:
-    """The played trajectory, its multipliers and the formulas, as (interval, place, component)."""
+    """The played trajectory, its multipliers and the formulas, as (interval, place, component).
+
+    The arrays are in Fortran order, because NumPy is slow along short axes.
+    """
 
     def __init__(
         self, instance: Instance, raw: Trajectory, duals: Multipliers, scaling: Scaling, panels: int
@@ -35,68 +45,79 @@ class Samples:
         self.grid, self.block = raw.grid, instance.equations.point.block
         self.nodes, self._weights, self.running = _rule(panels)
         self.widths = self.grid.widths[:, None]
-        self._basis = self.grid.scheme.basis.values(self.nodes)
+        self._basis, self._basis_slopes, self._state_basis, self._state_slopes = _bases(
+            self.grid.scheme, panels
+        )
         self._evaluate()
-        self.lam, self.eta = self._between(duals.lam), self._between(duals.eta)
+        self.node_lam, self.node_eta = self.staged(duals.lam), self.staged(duals.eta)
+        self.lam, self.eta = across(self._basis, self.node_lam), across(self._basis, self.node_eta)
         for row in instance.equations.mixed:
             # At the tip of a cone η is huge and the normal tiny. Only their product varies gently.
             own = _normal(self.block, row, self.at_nodes, self._node_slopes, scaling.sizes)
-            force = self._between((duals.eta[:, row] * own)[:, None])[..., 0]
-            flat = self.values.reshape(len(self._slopes), -1)
-            normal = _normal(self.block, row, flat, self._slopes, scaling.sizes)
-            self.eta[..., row] = force / normal.reshape(force.shape)
+            force = across(self._basis, self.node_eta[..., row] * own)
+            normal = _normal(self.block, row, self.values, self._slopes, scaling.sizes)
+            self.eta[..., row] = force / normal
 
     def _evaluate(self) -> None:
-        instance, grid, block, nodes = self.instance, self.grid, self.block, self.nodes
+        instance, grid, block = self.instance, self.grid, self.block
         states, controls, scheme = instance.states, instance.controls, grid.scheme
-        trajectory, count = played(instance, self.raw), grid.intervals * len(nodes)
-        y_nodes = grid.states_by_interval(trajectory.states)
+        y_nodes = np.asfortranarray(grid.states_by_interval(self.raw.states))
         self.rises = y_nodes - y_nodes[:, :1]
-        y = y_nodes[:, :1] + scheme.state_basis.values(nodes) @ self.rises
-        u = self._between(trajectory.controls)
-        self.u = np.clip(u, instance.lower[controls], instance.upper[controls])
-        z = trajectory.join(y.reshape(count, -1), self.u.reshape(count, -1))
-        tau = instance.inside(grid, nodes)
-        values, slopes = block.linearize(z, tau, instance.constants)
+        # The collocation points follow the other places, so that one evaluation serves both.
+        places = len(self.nodes)
+        z = np.empty((grid.intervals, places + scheme.stages, block.size), order="F")
+        z[:, :places, states] = y_nodes[:, :1] + across(self._state_basis, self.rises)
+        u = across(self._basis, self.staged(played(instance, self.raw).controls))
+        self.u = np.minimum(np.maximum(u, instance.lower[controls]), instance.upper[controls])
+        z[:, :places, controls], z[:, :places, instance.parameters] = self.u, self.raw.parameters
+        z[:, places:] = grid.by_interval(self.raw.points())
+        tau = instance.inside(grid, np.append(self.nodes, scheme.nodes)).reshape(len(z), -1)
+        values, slopes = self._linearize(z, tau)
         if not np.isfinite(values.sum()):
             # The states' polynomials overshoot too, and formulas need not exist beyond a bound.
-            z = np.clip(z, instance.lower, instance.upper)
-            pairs = zip((values, slopes), block.linearize(z, tau, instance.constants))
-            values, slopes = (np.where(np.isfinite(own), own, inside) for own, inside in pairs)
-        self.values, self._slopes = values.reshape(grid.intervals, len(nodes), -1), slopes
-        self.at_nodes, self._node_slopes = block.linearize(
-            self.raw.points(), instance.evaluation_tau(grid), instance.constants
-        )
+            inside = self._linearize(np.clip(z, instance.lower, instance.upper), tau)
+            for own, other in zip((values, slopes), inside):
+                np.copyto(own[:, :places], other[:, :places], where=~np.isfinite(own[:, :places]))
+        self.values, self.at_nodes = values[:, :places], values[:, places:]
+        self._slopes, self._node_slopes = slopes[:, :places], slopes[:, places:]
         self.g = self.values[..., block.inequalities]
-        self.node_g = self.at_nodes[:, block.inequalities]
-        self.c = self.values[..., block.equalities].copy()
-        self.c[..., states] -= scheme.state_basis.slopes(nodes) @ self.rises / self.widths[:, None]
+        self.node_g = self.at_nodes[..., block.inequalities]
+        self.c = self.values[..., block.equalities].copy("F")
+        self.c[..., states] -= across(self._state_slopes, self.rises) / self.widths[:, None]
         # What is left at the collocation points is Newton's error, which no finer mesh removes.
-        unsolved = grid.by_interval(self.at_nodes[:, block.equalities]).copy()
-        unsolved[..., states] -= scheme.derivative @ self.rises / self.widths[:, None]
-        self.c -= self._basis @ unsolved
-        allowed = np.minimum(grid.by_interval(self.node_g).min(axis=1), 0.0)
+        unsolved = self.at_nodes[..., block.equalities].copy("F")
+        unsolved[..., states] -= across(scheme.derivative, self.rises) / self.widths[:, None]
+        self.c -= across(self._basis, unsolved)
+        allowed = np.minimum(self.node_g.min(axis=1), 0.0)
         self.excess = np.maximum(allowed[:, None] - self.g, 0.0)
 
-    def _between(self, values: np.ndarray) -> np.ndarray:
-        return self._basis @ self.grid.by_interval(values)
+    def _linearize(self, z: np.ndarray, tau: np.ndarray) -> list[np.ndarray]:
+        flat = z.reshape(tau.size, -1, order="F")
+        tables = self.block.linearize(flat, tau.ravel("F"), self.instance.constants)
+        return [table.reshape(*tau.shape, table.shape[1], order="F") for table in tables]
+
+    def staged(self, values: np.ndarray) -> np.ndarray:
+        """Values at the collocation points, arranged like the samples."""
+        return np.asfortranarray(self.grid.by_interval(values))
 
     def integral(self, samples: np.ndarray) -> np.ndarray:
-        return self.widths * (self._weights @ samples)
+        return self.widths * across(self._weights, samples)
 
-    def discrete(self, values: np.ndarray) -> np.ndarray:
+    def discrete(self, staged: np.ndarray) -> np.ndarray:
         """The integral as the discrete problem has it, from values at the collocation points."""
-        return self.widths * (self.grid.scheme.weights @ self.grid.by_interval(values))
+        return self.widths * across(self.grid.scheme.weights, staged)
 
     def stationarity(self) -> np.ndarray:
         """The Lagrangian's derivative by z, with λ′ added for the states."""
-        block, states, shape = self.block, self.instance.states, self.lam.shape[:2]
-        multipliers = np.concatenate([np.ones((*shape, 1)), self.lam, -self.eta], axis=2)
-        terms = self._slopes * multipliers.reshape(len(self._slopes), -1)[:, block.rows]
-        terms = np.nan_to_num(terms, posinf=0.0, neginf=0.0)
-        sums = (terms @ (block.columns[:, None] == np.arange(block.size))).reshape(*shape, -1)
-        lam = self.grid.by_interval(self.duals.lam)[..., states]
-        sums[..., states] += self.grid.scheme.basis.slopes(self.nodes) @ lam / self.widths[:, None]
+        block, states, shape = self.block, self.instance.states, self.lam.shape[1::-1]
+        multipliers = np.concatenate([np.ones((1, *shape)), self.lam.T, -self.eta.T])
+        terms = (self._slopes.T * multipliers[block.rows]).reshape(-1, self.lam[..., 0].size)
+        if not np.isfinite(terms.sum()):
+            terms = np.nan_to_num(terms, posinf=0.0, neginf=0.0)
+        owners = 1.0 * (block.columns == np.arange(block.size)[:, None])
+        sums = (owners @ terms).reshape(-1, *shape).T
+        rates = across(self._basis_slopes, self.node_lam[..., states])
+        sums[..., states] += rates / self.widths[:, None]
         return sums
 
 
@@ -106,5 +127,5 @@ def _normal(
     """A smooth, positive measure of an inequality's gradient at each point."""
     row += block.inequalities.start
     entries = block.rows == row
-    gradient = slopes[:, entries] * sizes[block.columns[entries]]
-    return np.sqrt((gradient**2).sum(axis=1) + values[:, row] ** 2) + 1e-300
+    gradient = slopes[..., entries] * sizes[block.columns[entries]]
+    return np.sqrt((gradient**2).sum(axis=2) + values[..., row] ** 2) + 1e-300

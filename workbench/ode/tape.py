@@ -1,14 +1,15 @@
 """A CasADi function as a list of NumPy operations, each over many points at once.
 
-CasADi's own interpreter takes the points one by one. From a few hundred points on, this is two to
-four times as fast, and what depends on the constants alone is computed only once.
+CasADi's own interpreter takes the points one by one. From about a hundred points on, this is faster,
+and what depends on the constants alone is computed only once.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from itertools import accumulate
+from operator import itemgetter
 
 import casadi as ca
 import numpy as np
@@ -16,8 +17,9 @@ import numpy as np
 _CHUNK = 2048  # points whose intermediate values stay in the processor's cache
 
 
-def _if_else_zero(condition: np.ndarray, value: np.ndarray, out: np.ndarray) -> None:
-    out[...] = np.where(condition, value, 0.0)
+def _mask(condition: np.ndarray, out: np.ndarray) -> None:
+    """All bits set where the condition holds. A product with 0 or 1 would let NaN through."""
+    np.negative(condition != 0, out, dtype=np.int64)
 
 
 _NAMES = {
@@ -32,47 +34,106 @@ _NAMES = {
 }  # fmt: skip
 _OPERATIONS: dict[int, Callable] = {
     **{getattr(ca, f"OP_{code}"): getattr(np, name) for code, name in _NAMES.items()},
-    ca.OP_TWICE: lambda value, out: np.add(value, value, out),
-    ca.OP_IF_ELSE_ZERO: _if_else_zero,
+    ca.OP_TWICE: np.add,
+    ca.OP_IF_ELSE_ZERO: np.bitwise_and,
 }
 
 
-class Program(NamedTuple):
-    """Values are numbered in the order of their making."""
+Step = tuple[Callable, itemgetter]  # an operation, and what picks its operands and its result
 
-    literals: list[tuple[int, float]]
-    inputs: list[tuple[int, int, int]]  # value, argument, entry
-    steps: list[tuple[Callable, list[int], int, int]]  # operation, operands, value, its register
-    outputs: list[list[int]]
+
+class Program:
+    """Steps on numbered operands: the columns of inputs and outputs, registers, then scalars.
+
+    Negative numbers count from the end of `bits`, whose entries are a mask (None), or the number of
+    an operand that is read as integers.
+    """
+
+    def __init__(self, function: ca.Function) -> None:
+        sizes = [function.nnz_in(index) for index in range(function.n_in())]
+        sizes += [function.nnz_out(index) for index in range(function.n_out())]
+        self.scalars = [0.0] * sizes.pop(function.n_in() - 1)  # the common input comes first
+        self.registers = function.sz_w()
+        self.once: list[Step] = []
+        self.steps: list[Step] = []
+        self.bits: list[int | None] = []
+        starts = [0, *accumulate(sizes)]
+        self._first_scalar = starts[-1] + self.registers
+        self._masks: dict[int, int] = {}
+        self._views: dict[int, int] = {}
+        self._translate(function, starts)
+
+    def _translate(self, function: ca.Function, starts: list[int]) -> None:
+        """A value is named after the instruction that makes it."""
+        common, held, operands = function.n_in() - 1, {}, {}
+        operations, outputs = [], []
+        for value in range(function.n_instructions()):
+            code, targets = function.instruction_id(value), function.instruction_output(value)
+            if code == ca.OP_CONST:
+                operands[value] = self._scalar(function.instruction_constant(value))
+            elif code == ca.OP_INPUT:
+                index, entry = function.instruction_input(value)
+                operands[value] = entry + (self._first_scalar if index == common else starts[index])
+            else:
+                sources = [held[register] for register in function.instruction_input(value)]
+                if code == ca.OP_OUTPUT:
+                    outputs.append((sources[0], starts[common + targets[0]] + targets[1]))
+                    continue
+                operations.append((code, sources, value, starts[-1] + targets[0]))
+            held[targets[0]] = value
+        in_place = dict(outputs)  # a value that is an output is made where it belongs
+        for code, sources, value, register in operations:
+            arguments = [operands[source] for source in sources] * (1 + (code == ca.OP_TWICE))
+            steady = min(arguments) >= self._first_scalar
+            operands[value] = self._scalar(0.0) if steady else in_place.get(value, register)
+            arguments.append(operands[value])
+            if code == ca.OP_IF_ELSE_ZERO:
+                arguments = [self._mask(sources[0], arguments[0]), *map(self._view, arguments[1:])]
+            (self.once if steady else self.steps).append(
+                (_OPERATIONS[code], itemgetter(*arguments))
+            )
+        for value, column in outputs:
+            if (operand := operands[value]) != column:
+                steps = self.once if operand >= self._first_scalar else self.steps
+                steps.append((np.positive, itemgetter(operand, column)))
+
+    def _scalar(self, literal: float) -> int:
+        self.scalars.append(literal)
+        return self._first_scalar + len(self.scalars) - 1
+
+    def _mask(self, condition: int, operand: int) -> int:
+        if condition not in self._masks:
+            if operand >= self._first_scalar:
+                self._masks[condition], steps = self._view(self._scalar(0.0)), self.once
+            else:
+                self.bits.append(None)
+                self._masks[condition], steps = -len(self.bits), self.steps
+            steps.append((_mask, itemgetter(operand, self._masks[condition])))
+        return self._masks[condition]
+
+    def _view(self, operand: int) -> int:
+        if operand not in self._views:
+            self.bits.append(operand)
+            self._views[operand] = -len(self.bits)
+        return self._views[operand]
 
 
 @lru_cache(maxsize=256)
 def program_of(function: ca.Function) -> Program | None:
     """None if the function holds an operation that NumPy lacks."""
-    program = Program([], [], [], [[0] * function.nnz_out(i) for i in range(function.n_out())])
-    held: dict[int, int] = {}
-    for value in range(function.n_instructions()):
-        code, targets = function.instruction_id(value), function.instruction_output(value)
-        if code == ca.OP_CONST:
-            program.literals.append((value, function.instruction_constant(value)))
-        elif code == ca.OP_INPUT:
-            argument, entry = function.instruction_input(value)
-            program.inputs.append((value, argument, entry))
-        elif code == ca.OP_OUTPUT:
-            program.outputs[targets[0]][targets[1]] = held[function.instruction_input(value)[0]]
-            continue
-        elif code in _OPERATIONS:
-            operands = [held[register] for register in function.instruction_input(value)]
-            program.steps.append((_OPERATIONS[code], operands, value, targets[0]))
-        else:
-            return None
-        held[targets[0]] = value
-    return program
+    try:
+        return Program(function)
+    except KeyError:
+        return None
 
 
 class Tape:
-    """A program tied to arrays with one row for each point. The last input is common to all."""
+    """A program tied to arrays with one row for each point. The last input is common to all.
 
+    It works in the arrays' own columns, so it is quickest if they are in Fortran order.
+    """
+
+    @np.errstate(all="ignore")
     def __init__(
         self,
         program: Program,
@@ -80,56 +141,27 @@ class Tape:
         inputs: Sequence[np.ndarray],
         outputs: Sequence[np.ndarray],
     ) -> None:
+        numbers = np.array(program.scalars)
+        numbers[: len(inputs[-1])] = inputs[-1]
+        scalars = [numbers[index, ...] for index in range(len(numbers))]
         chunks = -(-count // _CHUNK)
-        self._width = width = -(-count // chunks)
-        self._starts = [min(chunk * width, count - width) for chunk in range(chunks)]
-        self._inputs = [
-            (array.reshape(count, -1), np.empty((array.size // count, width)))
-            for array in inputs[:-1]
-        ]
-        self._outputs = [
-            (array.reshape(count, -1), np.empty((len(values), width)))
-            for array, values in zip(outputs, program.outputs)
-        ]
-        # A value that is an output is made in its place. Others share CasADi's registers.
-        places = {
-            value: row
-            for values, (_, rows) in zip(program.outputs, self._outputs)
-            for value, row in zip(values, rows)
-        }
-        arrays = {value: np.array(literal) for value, literal in program.literals}
-        for value, argument, entry in program.inputs:
-            common = argument == len(inputs) - 1
-            arrays[value] = (
-                np.array(inputs[-1][entry]) if common else self._inputs[argument][1][entry]
-            )
-        registers: dict[int, np.ndarray] = {}
-        self._steps: list[tuple[Callable, tuple[Any, ...]]] = []
-        for operation, operands, value, register in program.steps:
-            arguments = [arrays[operand] for operand in operands]
-            if not (arguments[0].ndim or arguments[-1].ndim):
-                arrays[value] = np.empty(())
-                with np.errstate(all="ignore"):
-                    operation(*arguments, arrays[value])
-                continue
-            if value not in places and register not in registers:
-                registers[register] = np.empty(width)
-            arrays[value] = places[value] if value in places else registers[register]
-            self._steps.append((operation, (*arguments, arrays[value])))
-        for values, (_, rows) in zip(program.outputs, self._outputs):
-            for value, row in zip(values, rows):
-                if not arrays[value].ndim:
-                    row[:] = arrays[value]
-                elif not np.may_share_memory(row, arrays[value]):
-                    self._steps.append((np.copyto, (row, arrays[value])))
+        width = -(-count // chunks)
+        registers = np.empty((program.registers, width))
+        tables = [array.reshape(count, -1).T for array in (*inputs[:-1], *outputs)]
+        self._steps: list[tuple[Callable, tuple]] = []
+        for chunk in range(chunks):
+            start = min(chunk * width, count - width)
+            operands = [row for table in tables for row in table[:, start : start + width]]
+            operands += [*registers, *scalars]
+            operands += [
+                np.empty(width, np.int64) if operand is None else operands[operand].view(np.int64)
+                for operand in reversed(program.bits)
+            ]
+            for operation, pick in program.once:
+                operation(*pick(operands))
+            self._steps += [(operation, pick(operands)) for operation, pick in program.steps]
 
+    @np.errstate(all="ignore")
     def run(self) -> None:
-        with np.errstate(all="ignore"):
-            for start in self._starts:
-                chunk = slice(start, start + self._width)
-                for array, rows in self._inputs:
-                    rows[...] = array[chunk].T
-                for operation, arguments in self._steps:
-                    operation(*arguments)
-                for array, rows in self._outputs:
-                    array[chunk] = rows.T
+        for operation, arguments in self._steps:
+            operation(*arguments)

@@ -8,19 +8,18 @@ J + Σ weight·λ·c − Σ weight·η·g.
 from __future__ import annotations
 
 import math
-import weakref
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Multipliers, Trajectory
-from workbench.ode.kkt import SaddlePoint
-from workbench.ode.layout import layout_of
-from workbench.ode.pointwise import Block, bound, tabulate
+from workbench.ode.kkt import Loan, SaddlePoint
+from workbench.ode.layout import Layout, layout_of
+from workbench.ode.pointwise import bound, tabulate
 from workbench.ode.scaling import Scaling
 
 
@@ -57,28 +56,30 @@ class Evaluation:
     finite: bool
 
 
-class _Placed:
-    """A block at its places in x, with the arrays that its functions read and write."""
-
-    def __init__(self, block: Block, columns: np.ndarray, tau: np.ndarray) -> None:
-        self.block, self.columns, self.tau, self.count = block, columns, tau, len(tau)
-        self.z = np.empty(columns.shape)
-        self.multipliers = np.empty((self.count, sum(block.counts)))
-        self.stiffness = np.empty((self.count, block.counts[2]))
-
-
 class Transcription:
     """Evaluates the discrete problem. It owns buffers, so each run needs its own."""
 
+    layout: Layout
+    _loan: Loan | None
+
     def __init__(
-        self, instance: Instance, grid: Grid, scaling: Scaling, damping: np.ndarray | float = 0.0
+        self,
+        instance: Instance,
+        grid: Grid,
+        scaling: Scaling,
+        damping: np.ndarray | float = 0.0,
+        sibling: Transcription | None = None,
     ) -> None:
+        """A `sibling` from the same run lends its layout and pattern, if they fit."""
         self.instance, self.grid, self.scaling = instance, grid, scaling
         self.damping = np.atleast_2d(damping)  # by interval and state; see damping.py
-        self.layout = layout = layout_of(instance.equations, grid)
+        if sibling and sibling.grid.intervals == grid.intervals:
+            layout, self._loan = sibling.layout, sibling._loan
+        else:
+            layout, self._loan = layout_of(instance.equations, grid), None
+        self.layout = layout
         self._costs, self._c, self._g = layout.costs, layout.c, layout.g
-        taus = instance.evaluation_tau(grid), np.zeros(1)
-        self._parts = tuple(map(_Placed, layout.blocks, layout.block_columns, taus))
+        self._taus = instance.evaluation_tau(grid), np.zeros(1)
         self._origin: np.ndarray | None = None
 
         weights = np.append(grid.weights, 1.0)
@@ -86,50 +87,49 @@ class Transcription:
         self._row_sizes = np.append(scaling.point_rows, scaling.end_rows)[layout.row_kinds]
         self._weights = weights[layout.row_points]
         self.c_weights, self.g_weights = self._weights[self._c], self._weights[self._g]
-        self._slope_scale = self.sizes[layout.columns] / self._row_sizes[layout.rows]
-        first, second = layout.curvature_entries
+        own = slice(layout.formula_entries)
+        self._slope_scale = self.sizes[layout.columns[own]] / self._row_sizes[layout.rows[own]]
+        first, second = (side[: layout.formula_curvatures] for side in layout.hessian_entries)
         self._curvature_scale = self.sizes[first] * self.sizes[second]
         self._spring_scale = self.g_weights / self._row_sizes[self._g] ** 2
         self._entry_weights = self.c_weights[layout.jacobian_entries[0]]
+        self._table_sizes = self._row_sizes[layout.row_index]
 
-        self._transposed, self._normals = copy(layout.transposed), copy(layout.normals)
-        self._normals_transposed = copy(layout.normals_transposed)
-        self._differences = copy(layout.differences)
-        self._differences_transposed = copy(layout.differences_transposed)
-        slopes = layout.difference_weights / grid.widths[layout.difference_intervals]
-        self._differences.data = self._differences_transposed.data = slopes
+        self._transposed = copy(layout.transposed)
+        by_state = 1 / grid.widths[None].repeat(instance.equations.states, axis=0)
+        self._differences = np.outer(-grid.scheme.derivative, by_state).ravel()
+        self._inverse_widths = by_state.repeat(grid.scheme.stages)
         self._bind_functions()
 
     def _bind_functions(self) -> None:
-        layout, constants = self.layout, self.instance.constants
-        self._values, self._slopes = np.empty(len(self._weights)), np.empty(len(layout.rows))
-        self._curvature = np.empty(len(self._curvature_scale))
-        outputs = [
-            *(self._values[slice(*cut)] for cut in pairwise(layout.row_cuts)),
-            *(self._slopes[slice(*cut)] for cut in pairwise(layout.entry_cuts)),
-        ]
-        cut = layout.counts[0] * len(layout.blocks[0].hessian_entries[0])
+        layout, constants, blocks = self.layout, self.instance.constants, self.layout.blocks
+
+        def tables(heights: Iterable[int]) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+            """A buffer, and its parts for the two blocks with one row for each point."""
+            (inner, outer), count = heights, layout.counts[0]
+            buffer = np.empty(inner * count + outer)
+            cut = inner * count
+            return buffer, (buffer[:cut].reshape(inner, count).T, buffer[None, cut:])
+
+        self._z, self._z_parts = tables(block.size for block in blocks)
+        self._values, values = tables(sum(block.counts) for block in blocks)
+        self._slopes, slopes = tables(len(block.rows) for block in blocks)
+        self._multipliers, self._multiplier_parts = tables(sum(block.counts) for block in blocks)
+        self._stiffness, stiffness = tables(block.counts[2] for block in blocks)
+        self._curvature, curvature = tables(len(block.hessian_entries[0]) for block in blocks)
         self._linearizations, self._hessians = [], []
-        for side, curvature in enumerate((self._curvature[:cut], self._curvature[cut:])):
-            part = self._parts[side]
-            inputs = [part.z, part.tau, constants]
-            self._linearizations.append(
-                bound(part.block.linearization, part.count, inputs, outputs[side::2])
-            )
-            inputs = [part.z, part.tau, part.multipliers, part.stiffness, constants]
-            self._hessians.append(bound(part.block.hessian, part.count, inputs, [curvature]))
+        for side, (block, count) in enumerate(zip(blocks, layout.counts)):
+            inputs = [self._z_parts[side], self._taus[side], constants]
+            outputs = [values[side], slopes[side]]
+            self._linearizations.append(bound(block.linearization, count, inputs, outputs))
+            inputs[2:2] = self._multiplier_parts[side], stiffness[side]
+            self._hessians.append(bound(block.hessian, count, inputs, [curvature[side]]))
 
     @cached_property
     def saddle_point(self) -> SaddlePoint:
         """The Newton matrix with w and η eliminated."""
-        spares = self.layout.spare_patterns
-        try:
-            pattern = spares.pop()
-        except IndexError:
-            pattern = self.layout.new_pattern()
-        system = SaddlePoint(pattern, self.x_weights, self.c_weights)
-        weakref.finalize(system, spares.append, pattern)
-        return system
+        self._loan = self._loan or Loan(self.layout.spare_patterns, self.layout.new_pattern)
+        return SaddlePoint(self._loan, self.x_weights, self.c_weights)
 
     @cached_property
     def relaxed(self) -> np.ndarray:
@@ -145,15 +145,24 @@ class Transcription:
         return relaxed
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
-        unscaled = x * self.sizes
-        for part, function in zip(self._parts, self._linearizations):
-            unscaled.take(part.columns, out=part.z, mode="clip")
+        layout = self.layout
+        (x * self.sizes).take(layout.z_index, out=self._z, mode="clip")
+        for function in self._linearizations:
             function.run()
-        values, slopes = self._values / self._row_sizes, self._slopes * self._slope_scale
+        table, first = self._values / self._table_sizes, layout.counts[0]
+        rises = (self._nodes(x) @ self.grid.scheme.derivative.T).ravel()
+        table[first : first + len(rises)] -= rises * self._inverse_widths
+        values = table.take(layout.row_places)
+        own = self._slopes * self._slope_scale
         objective = float(self._weights[self._costs] @ values[self._costs])
-        c = values[self._c] + self._differences @ self.travelled(x)
-        finite = math.isfinite(values.sum() + slopes.sum())
-        return Evaluation(objective, c, values[self._g], slopes, x, finite)
+        finite = math.isfinite(values.sum() + own.sum())
+        slopes = np.concatenate([own, self._differences])
+        return Evaluation(objective, values[self._c], values[self._g], slopes, x, finite)
+
+    def _nodes(self, x: np.ndarray) -> np.ndarray:
+        """A row for each state and interval, with the distance travelled at its nodes."""
+        nodes = self.layout.state_nodes
+        return self.travelled(x).take(nodes.reshape(-1, nodes.shape[2]))
 
     def travelled(self, x: np.ndarray) -> np.ndarray:
         """x with the states measured from their first initial values, so that no offset cancels."""
@@ -166,11 +175,10 @@ class Transcription:
         self, at: Evaluation, lam: np.ndarray, eta: np.ndarray, cost: float = 1.0
     ) -> np.ndarray:
         """The derivative of the Lagrangian by x, with J counted `cost` times."""
-        weighted = self._weighted(lam, eta, cost)
         self._transposed.data = at.slopes
-        gradient = self._transposed @ weighted + self._differences_transposed @ weighted[self._c]
+        gradient = self._transposed @ self._weighted(lam, eta, cost)
         if self.damping.any():
-            pulls = np.outer(self.damping * cost * self._ripples(at), self.grid.scheme.ripple)
+            pulls = np.outer(self.damping.T * cost * self._ripples(at), self.grid.scheme.ripple)
             gradient += np.bincount(self.layout.state_nodes.ravel(), pulls.ravel(), len(gradient))
         return gradient
 
@@ -178,12 +186,11 @@ class Transcription:
         """What is minimised: J and the damping."""
         if not self.damping.any():
             return at.objective
-        return at.objective + float((self.damping * self._ripples(at) ** 2).sum()) / 2
+        return at.objective + float((self.damping.T * self._ripples(at) ** 2).sum()) / 2
 
     def _ripples(self, at: Evaluation) -> np.ndarray:
-        nodes = self.layout.state_nodes
-        samples = self.travelled(at.x).take(nodes.reshape(-1, nodes.shape[2]))
-        return (samples @ self.grid.scheme.ripple).reshape(nodes.shape[:2])
+        """As (state, interval)."""
+        return (self._nodes(at.x) @ self.grid.scheme.ripple).reshape(-1, self.grid.intervals)
 
     def _weighted(self, lam: np.ndarray, eta: np.ndarray, cost: float) -> np.ndarray:
         weighted = np.empty(len(self._weights))
@@ -193,59 +200,58 @@ class Transcription:
 
     def g_change(self, at: Evaluation, dx: np.ndarray) -> np.ndarray:
         """g′·dx."""
-        self._normals.data = at.slopes[self.layout.g_entries]
-        return self._normals @ dx
+        rows, columns = self.layout.normal_entries
+        terms = at.slopes.take(self.layout.g_entries) * dx.take(columns)
+        return np.bincount(rows, terms, len(self.g_weights))
 
     def g_pull(self, at: Evaluation, density: np.ndarray) -> np.ndarray:
         """The derivative of Σ weight·density·g by x."""
-        self._normals_transposed.data = at.slopes[self.layout.g_entries]
-        return self._normals_transposed @ (self.g_weights * density)
+        rows, columns = self.layout.normal_entries
+        terms = at.slopes.take(self.layout.g_entries) * (self.g_weights * density).take(rows)
+        return np.bincount(columns, terms, len(self.x_weights))
 
     def jacobian(self, at: Evaluation) -> np.ndarray:
         """The weighted entries of c′, at the layout's entries."""
-        own = at.slopes[self.layout.c_entries]
-        return np.concatenate([own, self._differences.data]) * self._entry_weights
+        return at.slopes.take(self.layout.c_entries) * self._entry_weights
 
     def hessian(self, point: Point, stiffness: np.ndarray, cost: float = 1.0) -> np.ndarray:
         """One triangle of the Lagrangian's Hessian plus g′ᵀ·stiffness·g′, as laid out."""
-        unscaled = point.x * self.sizes
-        weighted = self._weighted(point.lam, point.eta, cost) / self._row_sizes
-        springs = self.split(stiffness * self._spring_scale)
-        costs = weighted[: self._costs.stop - 1], weighted[self._costs.stop - 1]
-        groups = zip(
-            costs, self.split(weighted[self._c], 1), self.split(weighted[self._g]), springs
-        )
-        for part, function, (on_cost, on_c, on_g, spring) in zip(
-            self._parts, self._hessians, groups
-        ):
-            unscaled.take(part.columns, out=part.z, mode="clip")
-            part.multipliers[:, 0] = on_cost
-            part.multipliers[:, part.block.equalities] = on_c
-            part.multipliers[:, part.block.inequalities] = on_g
-            part.stiffness[:] = spring
+        layout = self.layout
+        self._fill_in(point, cost)
+        (stiffness * self._spring_scale).take(layout.g_index, out=self._stiffness, mode="clip")
+        for function in self._hessians:
             function.run()
-        return np.append(
-            self._curvature * self._curvature_scale,
-            self.damping[..., None] * self.layout.ripple_curvature,
-        )
+        entries, cut = np.zeros(len(layout.hessian_entries[0])), len(self._curvature)
+        np.multiply(self._curvature, self._curvature_scale, entries[:cut])
+        if self.damping.any():
+            table = entries[cut:].reshape(len(layout.ripple_curvature), -1, self.grid.intervals)
+            table[...] = layout.ripple_curvature[:, None, None] * self.damping.T
+        return entries
+
+    def _fill_in(self, point: Point, cost: float) -> None:
+        (point.x * self.sizes).take(self.layout.z_index, out=self._z, mode="clip")
+        weighted = self._weighted(point.lam, point.eta, cost) / self._row_sizes
+        weighted.take(self.layout.row_index, out=self._multipliers, mode="clip")
 
     def split(self, rows: np.ndarray, group: int = 2) -> tuple[np.ndarray, np.ndarray]:
         """Views of c (group 1) or g (group 2): a table by point, and the rows of the ends."""
-        count, height = self._parts[0].count, self._parts[0].block.counts[group]
+        count, height = self.layout.counts[0], self.layout.blocks[0].counts[group]
         return rows[: count * height].reshape(count, height), rows[count * height :]
 
     def by_constants(self, point: Point) -> tuple[np.ndarray, ...]:
         """The derivatives of J, c, g and the Lagrangian's gradient; a column for each constant."""
-        self.hessian(point, 0 * point.w)  # fills in each part's z and multipliers
+        self._fill_in(point, 1.0)
         count = len(self.instance.constants)
         gradient, groups = np.zeros((len(point.x), count)), []
-        for part in self._parts:
-            block, arguments = part.block, np.hstack([part.z, part.multipliers])
-            slopes = tabulate(block.by_constants, arguments, part.tau, self.instance.constants)[0]
-            slopes = slopes.reshape(part.count, sum(block.counts) + block.size, count)
+        for side, block in enumerate(self.layout.blocks):
+            arguments = np.hstack([self._z_parts[side], self._multiplier_parts[side]])
+            slopes = tabulate(
+                block.by_constants, arguments, self._taus[side], self.instance.constants
+            )[0]
+            slopes = slopes.reshape(len(arguments), sum(block.counts) + block.size, count)
             *rows, by_z = np.split(slopes, np.cumsum(block.counts), axis=1)
-            np.add.at(gradient, part.columns, by_z)
-            groups.append([group.reshape(part.count * group.shape[1], count) for group in rows])
+            np.add.at(gradient, self.layout.z_tables[side].T, by_z)
+            groups.append([group.reshape(len(group) * group.shape[1], count) for group in rows])
         rows_by = (
             np.vstack([part for group in zip(*groups) for part in group]) / self._row_sizes[:, None]
         )
@@ -254,7 +260,7 @@ class Transcription:
 
     def name_of(self, index: int) -> str:
         """The user's name for an entry of x."""
-        place = int(np.argmax((self._parts[0].columns == index).any(axis=0)))
+        place = int(np.argmax((self.layout.z_tables[0] == index).any(axis=1)))
         variable = self.instance.variables.get(place)
         return variable.name if variable else "An integral or a maximum"
 

@@ -82,7 +82,10 @@ def _blocks(position: Position) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     equal = sp.coo_array(
         (nlp.jacobian(at), nlp.layout.jacobian_entries), (len(at.c), size)
     ).toarray()
-    unequal = np.sqrt(nlp.g_weights)[:, None] * nlp.g_change(at, np.diag(1 / roots))
+    unequal = sp.coo_array(
+        (at.slopes[nlp.layout.g_entries], nlp.layout.normal_entries), (len(at.g), size)
+    ).toarray()
+    unequal *= np.outer(np.sqrt(nlp.g_weights), 1 / roots)
     return hessian, equal / np.outer(np.sqrt(nlp.c_weights), roots), unequal
 
 
