@@ -1,7 +1,7 @@
 """A CasADi function as a list of NumPy operations, each over many points at once.
 
-CasADi's own interpreter takes the points one by one. From about a hundred points on, this is faster,
-and what depends on the constants alone is computed only once.
+CasADi's own interpreter takes the points one by one. From about a hundred points on, this is
+faster, and what depends on the constants alone is computed only once.
 """
 
 from __future__ import annotations
@@ -65,7 +65,9 @@ class Program:
 
     def _translate(self, function: ca.Function, starts: list[int]) -> None:
         """A value is named after the instruction that makes it."""
-        common, held, operands = function.n_in() - 1, {}, {}
+        common = function.n_in() - 1
+        held: dict[int, int] = {}
+        operands: dict[int, int] = {}
         operations, outputs = [], []
         for value in range(function.n_instructions()):
             code, targets = function.instruction_id(value), function.instruction_output(value)
