@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,7 +16,21 @@ from workbench.dashboards.style import WIDGET, column, markup, row
 
 _MOST_SLIDERS = 60  # at once; a chooser reaches the constants of a larger problem
 _PLAY_MS = 450
+_GATHER_MS = 50  # between the reports of a dragged slider
 _AS_TEXT = "return v && Math.abs(v) < 1e-3 ? v.toExponential() : `${v}`"
+
+
+class PromptSlider(pn.widgets.FloatSlider):
+    """Reports a move at once, where Panel waits. Only the moves that follow it are gathered."""
+
+    _reported = -math.inf
+
+    @property
+    def _debounce(self) -> int:  # type: ignore[override]
+        """Panel reads this once for each report. Should it cease to, moves merely wait again."""
+        now = 1e3 * time.monotonic()
+        self._reported = max(now, self._reported + _GATHER_MS)
+        return math.ceil(self._reported - now)
 
 
 def widget(cls: Any, **options: Any) -> Any:
@@ -62,7 +77,7 @@ class Scale:
         text = f"Math.round({number})" if whole else f"+({number}).toPrecision({3 if log else 6})"
         code = f"const v = {text} === zero ? 0 : {text}; {_AS_TEXT}"
         self.widget = widget(
-            pn.widgets.FloatSlider,
+            PromptSlider,
             label=label,
             start=low,
             end=high,
@@ -196,7 +211,7 @@ class Scrubber(pn.viewable.Viewer):
         self._timer: Any = None
         self._play = button("Play", self._toggle, width=64, sizing_mode=None, align="center")
         self._slider = widget(
-            lambda **options: pn.widgets.FloatSlider.from_param(owner.param[name], **options),
+            lambda **options: PromptSlider.from_param(owner.param[name], **options),
             label=label,
             show_value=False,
             margin=(0, 10),

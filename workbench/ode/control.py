@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 
 from workbench.ode.descent import longest_step, stepped
@@ -11,6 +12,7 @@ from workbench.ode.transcription import Point
 
 _CORRECTIONS = 4
 _SIGMA = 0.05  # at first, and for barrier steps
+_LEAST_SIGMA = 1e-4
 
 
 def correct(
@@ -44,7 +46,7 @@ def correct(
         yield Event(position, mu, "corrector", details)
         # Where constraints change sides the contraction is poor, although the step was good.
         grown = residual_norm(nlp, position.smoothed_residual(mu)) / residual_norm(nlp, residual)
-        if contraction > 0.7 and grown > 30:
+        if (contraction > 0.7 and grown > 30) or contraction > 10:
             break
     return None, 0
 
@@ -60,13 +62,19 @@ class ContractionControl:
         self._failures = self._pause = 0
 
     def next_mu(self, here: PathPoint) -> float:
-        return here.mu * (self._chosen or self._sigma)
+        if self._chosen or self._pause > 0:
+            return here.mu * (self._chosen or self._sigma)
+        # The predictor misses w·η = μ by Δw·Δη. While that is below the new μ, it can go further.
+        misses = here.mu * here.tangent.w * here.tangent.eta
+        bend = math.sqrt(here.position.nlp.g_weights @ misses**2)
+        return here.mu * min(self._sigma, max(bend, _LEAST_SIGMA))
 
     def advance(self, here: PathPoint, mu: float, centering: float, mesh_error: float) -> Reaching:
         self._pause -= 1
         tangent = predictor(here, mu)
         if self._pause < 0:
-            there, count = yield from correct(here.position.moved(tangent), mu, centering)
+            predicted = here.position.moved(tangent) if tangent.w.size else here.position
+            there, count = yield from correct(predicted, mu, centering)
             if there:
                 self._sigma = max(self._sigma ** (1.5, 1.2, 0.9)[min(count, 3) - 1], 0.01)
                 return there
@@ -78,7 +86,7 @@ class ContractionControl:
 
 def predictor(here: PathPoint, mu: float) -> Point:
     """The step along the tangent to μ. It uses the path point's factorization."""
-    return here.system.solve(here.system.by_mu()).scaled(mu - here.mu)
+    return here.tangent.scaled(mu - here.mu)
 
 
 def fall_back(here: PathPoint, tangent: Point, mu: float, centering: float) -> Reaching:
@@ -88,5 +96,5 @@ def fall_back(here: PathPoint, tangent: Point, mu: float, centering: float) -> R
 
 def along(here: PathPoint, tangent: Point) -> Position:
     start = here.position.centred(here.mu)
-    trial = stepped(start, tangent, longest_step(start.point.w, tangent.w, 0.95), 0.95)
+    trial = stepped(start, tangent, longest_step(start.point.w, tangent.w, 0.95), 0.95, near=True)
     return trial if trial.at.finite else start

@@ -21,6 +21,7 @@ from workbench.status import Status
 _HUGE = 1e12  # in units of the typical size
 _SHORTEST = 1e-6
 _CRAWL, _FLAT = 0.05, 0.1
+_LEAST_KEPT = 0.05  # of a multiplier in one step
 _LOST = 1e6  # a shift this large means that the multipliers have exploded
 
 
@@ -35,17 +36,21 @@ def barrier_cost(position: Position, mu: float) -> float:
     )
 
 
-def stepped(position: Position, direction: Point, length: float, share: float) -> Position:
-    """Move by `length`; η goes as far as it stays positive."""
+def stepped(
+    position: Position, direction: Point, length: float, share: float, near: bool = False
+) -> Position:
+    """Move by `length`; η goes as far as it stays positive.
+
+    `near` the path, a few points that leave their limits do not hold η back at all the others.
+    """
     point = position.point
     dual_length = longest_step(point.eta, direction.eta, share)
-    moved = Point(
-        point.x + length * direction.x,
-        point.lam + length * direction.lam,
-        point.w + length * direction.w,
-        point.eta + dual_length * direction.eta,
-    )
-    return Position(position.nlp, moved)
+    if near and dual_length < 1:
+        eta = np.maximum(point.eta + direction.eta, _LEAST_KEPT * point.eta)
+    else:
+        eta = point.eta + dual_length * direction.eta
+    x, lam = point.x + length * direction.x, point.lam + length * direction.lam
+    return Position(position.nlp, Point(x, lam, point.w + length * direction.w, eta))
 
 
 def unbounded(position: Position) -> Halt:
@@ -96,7 +101,7 @@ class Descent:
                     break
             shifted = shifted + 1 if system.shift else 0
             self.shift = system.shift
-            trial, length, cut = self._search(system)
+            trial, length, cut = self._search(system, phase != "start")
             if trial is None or system.shift > _LOST:
                 break
             if phase != "start":
@@ -118,7 +123,7 @@ class Descent:
         elif length > 0.5:
             self._least_shift *= 0.1 * (self._least_shift > 30 * self.mu)
 
-    def _search(self, system: NewtonSystem) -> tuple[Position | None, float, float]:
+    def _search(self, system: NewtonSystem, near: bool) -> tuple[Position | None, float, float]:
         """The next position, the step's length, and its share of what the bounds allowed."""
         position, mu, nlp = system.position, self.mu, system.nlp
         point, residual = position.point, position.barrier_residual(mu)
@@ -151,7 +156,7 @@ class Descent:
 
         length = first = longest_step(point.w, direction.w, self._share)
         while length > _SHORTEST * first:
-            trial = stepped(position, direction, length, self._share)
+            trial = stepped(position, direction, length, self._share, near)
             if accepts(trial, length):
                 return trial, length, length / first
             if length == first and trial.at.finite:
@@ -166,7 +171,7 @@ class Descent:
                     )
                     corrected = system.solve(bent)
                     reach = longest_step(point.w, corrected.w, self._share)
-                    trial = stepped(position, corrected, reach, self._share)
+                    trial = stepped(position, corrected, reach, self._share, near)
                     if accepts(trial, length):
                         return trial, reach, 1.0
             length /= 2

@@ -21,8 +21,10 @@ from workbench.ode.transcription import Transcription
 from workbench.status import Status
 
 _LAST_CENTERING = 0.1
-_LEAD = 0.1  # the mesh error stays this far below the barrier's, ready for the next μ
+_LEAD = 0.02  # the mesh error stays this far below the barrier's, ready for the next μ
 _GAIN = 100  # a new mesh aims this much lower still, so that it serves for several steps
+_BLUR = 0.005  # of the old mesh's error: below this μ, its point is no guide on a new mesh
+_ONWARD = 0.05  # the least factor on μ in the step to a new mesh
 _SAMPLES = 2000  # at which data that depend on time are looked at before an answer is accepted
 _STEPS_PER_LEVEL = 80
 _SETBACKS, _COARSENINGS, _REMESHINGS = 6, 8, 60
@@ -82,7 +84,7 @@ class Follower:
                 here
             ):
                 yield here
-                here = yield from self._move(here, here.position.nlp.grid, at_end, 0.0)
+                here = yield from self._move(here, here.position.nlp.grid, here.mu, at_end)
                 continue
             if unfinished:
                 yield here
@@ -101,18 +103,18 @@ class Follower:
             yield here
             if looking and self._adapting and self._mesh_error > allowed:
                 if grid := self._finer(here.position.nlp.grid, accuracy, allowed):
-                    # Below the old mesh's error, the point says nothing about the new mesh's path.
-                    known = (
-                        accuracy.objective_mesh_error * accuracy.size if accuracy.barrier else 0.0
-                    )
                     if self._goal.afresh:
-                        here, at_end, known, self._setbacks = first, False, 0.0, 0
-                    here = first = yield from self._move(here, grid, at_end, known)
+                        self._setbacks = 0
+                        here = first = yield from self._move(first, grid, first.mu, False)
+                    else:
+                        here = yield from self._move(here, grid, *self._next_aim(here, accuracy))
                     continue
                 self._adapting = False
             if at_end and accuracy.size <= _NEGLIGIBLE and self._is_misscaled(here, shrink=True):
                 # The objective may look negligible only because the guess was far too large.
-                here = yield from self._move(here, here.position.nlp.grid, True, 0.0, shrink=True)
+                here = yield from self._move(
+                    here, here.position.nlp.grid, here.mu, True, shrink=True
+                )
                 continue
             if at_end:
                 short = self._goal.adaptive and self._mesh_error > allowed
@@ -121,7 +123,8 @@ class Follower:
 
     def rejoin(self, near: PathPoint, least_mu: float) -> Generator[Event, None, Arrival]:
         """To the tolerance again, from an answer that was disturbed."""
-        here = yield from self._move(near, near.position.nlp.grid, True, least_mu)
+        aim = (least_mu, False) if least_mu > 2 * near.mu else (near.mu, True)
+        here = yield from self._move(near, near.position.nlp.grid, *aim)
         return (yield from self.follow(here))
 
     def _scaling(self, here: PathPoint, shrink: bool) -> scaling.Scaling:
@@ -184,6 +187,17 @@ class Follower:
             aim *= 2
         return None
 
+    def _next_aim(self, here: PathPoint, accuracy: Accuracy) -> tuple[float, bool]:
+        """The μ to reach on a new mesh, and whether it is the last."""
+        blur = _BLUR * accuracy.objective_mesh_error * accuracy.size if accuracy.barrier else 0.0
+        if blur > 2 * here.mu:
+            return blur, False
+        if here.mu <= 1.5 * accuracy.last_mu:
+            return here.mu, True
+        # The steps that absorb the change of mesh can lower μ as well.
+        mu = max(self._controller.next_mu(here), _ONWARD * here.mu)
+        return (accuracy.last_mu, True) if mu < 2 * accuracy.last_mu else (mu, False)
+
     def _advance(self, here: PathPoint, accuracy: Accuracy) -> Reaching:
         if here.phase == "start":
             here = replace(here, position=damped(here.position, 0.0))
@@ -201,19 +215,18 @@ class Follower:
         )
 
     def _move(
-        self, here: PathPoint, grid: Grid, at_end: bool, least_mu: float, shrink: bool = False
+        self, here: PathPoint, grid: Grid, mu: float, at_end: bool, shrink: bool = False
     ) -> Reaching:
-        """Carry the point to another mesh or scaling, and correct it there."""
+        """Carry the point to another mesh or scaling, and reach the path at μ there."""
         old, point = here.position.nlp, here.position.point
         nlp = Transcription(old.instance, grid, self._scaling(here, shrink), sibling=old)
         self._growth = growth = self._growth * nlp.scaling.sizes / old.scaling.sizes
         if growth.max() > _ENDLESS:
             raise Halt(Status.STALLED)
-        mu = here.mu
-        if least_mu > 2 * mu:
-            mu, at_end = least_mu, False
-        mu = min(FIRST_MU, mu * old.scaling.objective / nlp.scaling.objective)
-        position = carried(nlp, old.trajectory(point.x), old.multipliers(point, here.mu), mu)
+        unit = old.scaling.objective / nlp.scaling.objective
+        mu, carried_mu = (min(FIRST_MU, unit * value) for value in (mu, max(mu, here.mu)))
+        trajectory, duals = old.trajectory(point.x), old.multipliers(point, here.mu)
+        position = carried(nlp, trajectory, duals, carried_mu)
         self._mesh_error = math.inf
         self._relax = Relaxer()  # a finer mesh may need less damping, or none
         return (yield from self._reach(position, mu, at_end))

@@ -203,6 +203,13 @@ class PathPoint(Event):
 
     system: NewtonSystem
 
+    @cached_property
+    def tangent(self) -> Point:
+        """dv/dμ."""
+        if not self.position.point.w.size:
+            return self.position.point.scaled(0.0)
+        return self.system.solve(self.system.by_mu())
+
 
 def completed(steps: Generator[Event, None, T]) -> T:
     """What the steps return, for a caller that does not report them."""

@@ -108,8 +108,9 @@ class Block:
         multipliers = ca.SX.sym("multipliers", sum(self.counts))
         stiffness = ca.SX.sym("stiffness", self.counts[2])
         normals = self._transposed[:, self.inequalities]
-        curvature = ca.hessian(ca.dot(multipliers, self._outputs), z)[0]
-        hessian = ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T)
+        # Without CasADi's colouring for symmetry, one triangle takes fewer operations.
+        curvature = ca.jacobian(ca.gradient(ca.dot(multipliers, self._outputs), z), z).T
+        hessian = ca.cse(ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T))
         rows, columns = hessian.sparsity().get_triplet()
         self.hessian_entries = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
         arguments = [z, inputs[1], multipliers, stiffness, inputs[2]]
