@@ -46,7 +46,7 @@ def correct(
         yield Event(position, mu, "corrector", details)
         # Where constraints change sides the contraction is poor, although the step was good.
         grown = residual_norm(nlp, position.smoothed_residual(mu)) / residual_norm(nlp, residual)
-        if (contraction > 0.7 and grown > 30) or contraction > 10:
+        if (contraction > 0.7 and grown > 30) or contraction > 1000:
             break
     return None, 0
 
@@ -62,8 +62,8 @@ class ContractionControl:
         self._failures = self._pause = 0
 
     def next_mu(self, here: PathPoint) -> float:
-        if self._chosen or self._pause > 0:
-            return here.mu * (self._chosen or self._sigma)
+        if self._chosen:
+            return here.mu * self._chosen
         # The predictor misses w·η = μ by Δw·Δη. While that is below the new μ, it can go further.
         misses = here.mu * here.tangent.w * here.tangent.eta
         bend = math.sqrt(here.position.nlp.g_weights @ misses**2)
