@@ -69,16 +69,18 @@ class Pattern:
         self.slot_mates = mates.take(self.owners)
         self.slot_shear = factors.take(self.slot_mates) * (self.owners < primal)
 
-        self.diagonal_places = self.upper.indptr[1:].astype(np.intp) - 1
+        # Where each entry goes in the matrix's data.
+        self.slot_diagonal = self.upper.indptr[1:].astype(np.intp) - 1
         columns = slots.take(columns)
-        self.places = np.concatenate(
-            [
-                triangle.places(slots.take(rows), columns, slice(None)),
-                triangle.places(slots.take(sheared_rows), columns[own], own),
-                self.diagonal_places.take(slots),
-                self.diagonal_places.take(np.maximum(slots[twins[0]], slots[twins[1]])) - 1,
-            ]
-        )
+        places = triangle.places(slots.take(rows), columns, slice(None))
+        self.hessian, self.jacobian = places[: own.start], places[own]
+        self.sheared = triangle.places(slots.take(sheared_rows), columns[own], own)
+        self.diagonal = self.slot_diagonal.take(slots)
+        self.coupling = self.slot_diagonal.take(np.maximum(slots[twins[0]], slots[twins[1]])) - 1
+
+    def add_jacobian(self, data: np.ndarray, values: np.ndarray, entries: slice) -> None:
+        np.add.at(data, self.jacobian[entries], values)
+        np.add.at(data, self.sheared[entries], values * self.sheared_by[entries])
 
 
 class Loan:
@@ -95,14 +97,21 @@ class Loan:
 class SaddlePoint:
     """One pattern, factored again and again. Those that share a loan may take turns."""
 
-    def __init__(self, loan: Loan, x_weights: np.ndarray, c_weights: np.ndarray) -> None:
+    def __init__(
+        self, loan: Loan, x_weights: np.ndarray, c_weights: np.ndarray, steady: np.ndarray
+    ) -> None:
+        """`steady` holds the Jacobian's last entries, which never change."""
         self._loan, self._x_weights, self._c_weights = loan, x_weights, c_weights
         self._pattern = pattern = loan.pattern
         self.primal = len(x_weights)
-        self._floor = np.concatenate([_PRIMAL_FLOOR * x_weights, -_DUAL_FLOOR * c_weights])
-        self._floor[self.primal + pattern.paired_rows] = 0.0
-        self._slot_floor = self._floor[pattern.owners]
-        self._norm_weights = 1 / np.append(x_weights, c_weights)[pattern.owners]
+        floor = np.concatenate([_PRIMAL_FLOOR * x_weights, -_DUAL_FLOOR * c_weights])
+        floor[self.primal + pattern.paired_rows] = 0.0
+        self._slot_floor = floor.take(pattern.owners)
+        self._norm_weights = 1 / np.concatenate([x_weights, c_weights]).take(pattern.owners)
+        self._varying = slice(len(pattern.jacobian) - len(steady))
+        self._steady = np.zeros(len(pattern.upper.data))
+        self._steady[pattern.slot_diagonal] = self._slot_floor
+        pattern.add_jacobian(self._steady, steady, slice(self._varying.stop, None))
         self._trusted = self._was_exact = False
 
     def factor(
@@ -113,17 +122,17 @@ class SaddlePoint:
         softness: float = 0.0,
     ) -> None:
         """Factor with H + shift and C = softness, both as densities."""
-        pattern, diagonal = self._pattern, self._floor.copy()
-        diagonal[: self.primal] += shift * self._x_weights
-        coupling = np.zeros(len(pattern.shear))
+        pattern, self._data = self._pattern, self._steady.copy()
+        np.add.at(self._data, pattern.hessian, hessian)
+        pattern.add_jacobian(self._data, jacobian[self._varying], self._varying)
+        if isinstance(shift, np.ndarray) or shift:
+            np.add.at(self._data, pattern.diagonal[: self.primal], shift * self._x_weights)
         if softness:
             compliance = softness * self._c_weights
-            diagonal[self.primal :] -= compliance
             coupling = -pattern.shear * compliance[pattern.paired_rows]
-            diagonal[pattern.partners] += pattern.shear * coupling
-        sheared = jacobian * pattern.sheared_by
-        entries = np.concatenate([hessian, jacobian, sheared, diagonal, coupling])
-        self._data = np.bincount(pattern.places, entries, len(pattern.upper.data))
+            np.add.at(self._data, pattern.diagonal[self.primal :], -compliance)
+            np.add.at(self._data, pattern.coupling, coupling)
+            np.add.at(self._data, pattern.diagonal[pattern.partners], pattern.shear * coupling)
         # After a solve with digits to spare, the next matrix, which is much alike, goes unchecked.
         self._trusted, self._was_exact = self._was_exact, False
         self._load()
@@ -138,7 +147,7 @@ class SaddlePoint:
         """The number of directions of negative curvature, or −1 if the matrix is singular."""
         self._load()
         pivots = self._pattern.solver.factors()[1]
-        if not (np.isfinite(pivots).all() and pivots.all()):
+        if np.count_nonzero(np.isfinite(pivots) & (pivots != 0)) < len(pivots):
             return -1
         return max(self.primal - int(np.count_nonzero(pivots > 0)), -1)
 
@@ -157,7 +166,7 @@ class SaddlePoint:
     def _refine(self, answer: np.ndarray, right: np.ndarray) -> np.ndarray:
         goal = _ACCURACY**2 * (right * right) @ self._norm_weights
         pattern, best, least = self._pattern, answer, np.inf
-        overlap = pattern.upper.data[pattern.diagonal_places] + self._slot_floor
+        overlap = self._data.take(pattern.slot_diagonal) + self._slot_floor
         for attempt in range(_REFINEMENTS):
             rest = right - pattern.upper @ answer - pattern.lower @ answer + overlap * answer
             size = (rest * rest) @ self._norm_weights

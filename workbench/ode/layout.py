@@ -44,8 +44,8 @@ class Layout:
         equations, count = self._equations, self.counts[0]
         states, width = equations.states, equations.states + equations.controls
         inner = (states + width * np.arange(count) + np.arange(width)[:, None]).T
-        self.state_index = np.concatenate([np.arange(states)[None], inner[:, :states]])
-        self.control_index = inner[:, states:]
+        self.state_index = np.concatenate([np.arange(states)[None], inner[:, :states]]).copy()
+        self.control_index = inner[:, states:].copy()
         self.parameter_index = states + width * count + np.arange(equations.parameters)
         index = Trajectory(self._grid, self.state_index, self.control_index, self.parameter_index)
         self.z_tables = index.points().T.copy(), index.ends().T

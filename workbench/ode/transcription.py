@@ -129,7 +129,8 @@ class Transcription:
     def saddle_point(self) -> SaddlePoint:
         """The Newton matrix with w and η eliminated."""
         self._loan = self._loan or Loan(self.layout.spare_patterns, self.layout.new_pattern)
-        return SaddlePoint(self._loan, self.x_weights, self.c_weights)
+        steady = self._differences * self._entry_weights[-len(self._differences) :]
+        return SaddlePoint(self._loan, self.x_weights, self.c_weights, steady)
 
     @cached_property
     def relaxed(self) -> np.ndarray:
@@ -265,13 +266,9 @@ class Transcription:
         return variable.name if variable else "An integral or a maximum"
 
     def trajectory(self, x: np.ndarray) -> Trajectory:
-        x = x * self.sizes
-        return Trajectory(
-            self.grid,
-            x[self.layout.state_index],
-            x[self.layout.control_index],
-            x[self.layout.parameter_index],
-        )
+        x, layout = x * self.sizes, self.layout
+        indices = layout.state_index, layout.control_index, layout.parameter_index
+        return Trajectory(self.grid, *map(x.take, indices))
 
     def multipliers(self, point: Point, mu: float) -> Multipliers:
         size, g_sizes = self.scaling.objective, self._row_sizes[self._g]
