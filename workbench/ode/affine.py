@@ -57,7 +57,7 @@ class AffineControl:
         self._known["delta_tau"] = 0.25
         self._residual = 0.0
 
-    def next_mu(self, here: PathPoint) -> float:
+    def next_mu(self, here: PathPoint, last_mu: float) -> float:
         return here.mu * (self._chosen or math.exp(-self._step(2 * self._known["delta_tau"])))
 
     def _step(self, longest: float) -> float:

@@ -46,7 +46,7 @@ def correct(
         yield Event(position, mu, "corrector", details)
         # Where constraints change sides the contraction is poor, although the step was good.
         grown = residual_norm(nlp, position.smoothed_residual(mu)) / residual_norm(nlp, residual)
-        if (contraction > 0.7 and grown > 30) or contraction > 1000:
+        if (contraction > 0.7 and grown > 30) or contraction > 1e4:
             break
     return None, 0
 
@@ -61,13 +61,15 @@ class ContractionControl:
         self._chosen, self._sigma = sigma, _SIGMA
         self._failures = self._pause = 0
 
-    def next_mu(self, here: PathPoint) -> float:
+    def next_mu(self, here: PathPoint, last_mu: float) -> float:
         if self._chosen:
             return here.mu * self._chosen
         # The predictor misses w·η = μ by Δw·Δη. While that is below the new μ, it can go further.
         misses = here.mu * here.tangent.w * here.tangent.eta
         bend = math.sqrt(here.position.nlp.g_weights @ misses**2)
-        return here.mu * min(self._sigma, max(bend, _LEAST_SIGMA))
+        mu = here.mu * min(self._sigma, max(bend, _LEAST_SIGMA))
+        # A longer last step costs less than one more.
+        return last_mu if _SIGMA * mu < last_mu else mu
 
     def advance(self, here: PathPoint, mu: float, centering: float, mesh_error: float) -> Reaching:
         self._pause -= 1

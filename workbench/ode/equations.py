@@ -144,8 +144,9 @@ class Equations:
         self.parameters, self.margins = parameters.numel(), margins.numel()
         z = ca.vertcat(states, ca.SX.sym("q", len(totals)), controls, slacks, parameters)
         self._point_inputs = [z, self._tau, self._constants]
-        self._definitions, self._switches = point.others, ca.vertcat(ca.SX(0, 1), *inside.switches)
+        self._definitions, self._switches = point.others, _distinct(inside.switches)
         self._angles = ca.vertcat(ca.SX(0, 1), *inside.angles)
+        self.has_switches = bool(inside.switches)
         self.has_angles = ca.depends_on(self._angles, controls)
         self.timed = ca.depends_on(ca.vertcat(*vars(point).values()), self._tau)
         point.cost *= self._duration
@@ -324,6 +325,12 @@ def _relations(
 
 def _split(column: ca.SX) -> list[ca.SX]:
     return ca.vertsplit(column) if column.numel() else []
+
+
+def _distinct(formulas: list[ca.SX]) -> ca.SX:
+    """A column without repeats."""
+    shared = ca.cse([ca.vertcat(ca.SX(0, 1), *formulas)])[0]
+    return ca.vertcat(ca.SX(0, 1), *{row.element_hash(): row for row in _split(shared)}.values())
 
 
 def _named(names: Iterable[str], column: ca.SX) -> dict[str, ca.SX]:

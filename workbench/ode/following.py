@@ -32,8 +32,8 @@ _MISSCALED, _ENDLESS, _NEGLIGIBLE = 30.0, 1e10, 1e-2
 
 
 class Controller(Protocol):
-    def next_mu(self, here: PathPoint) -> float:
-        """The μ to aim at next."""
+    def next_mu(self, here: PathPoint, last_mu: float) -> float:
+        """The μ to aim at next, on the way to `last_mu`."""
 
     def advance(self, here: PathPoint, mu: float, centering: float, mesh_error: float) -> Reaching:
         """Reach the path at μ, or at a larger one if that is too far."""
@@ -195,14 +195,14 @@ class Follower:
         if here.mu <= 1.5 * accuracy.last_mu:
             return here.mu, True
         # The steps that absorb the change of mesh can lower μ as well.
-        mu = max(self._controller.next_mu(here), _ONWARD * here.mu)
+        mu = max(self._controller.next_mu(here, accuracy.last_mu), _ONWARD * here.mu)
         return (accuracy.last_mu, True) if mu < 2 * accuracy.last_mu else (mu, False)
 
     def _advance(self, here: PathPoint, accuracy: Accuracy) -> Reaching:
         if here.phase == "start":
             here = replace(here, position=damped(here.position, 0.0))
         here = replace(here, position=self._relax(here.position))
-        mu = self._controller.next_mu(here) if accuracy.barrier else 0.0
+        mu = self._controller.next_mu(here, accuracy.last_mu) if accuracy.barrier else 0.0
         at_end = mu < 2 * accuracy.last_mu
         mu = accuracy.last_mu if at_end else mu
         try:

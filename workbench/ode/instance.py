@@ -132,7 +132,8 @@ class Instance:
 
     def inside(self, grid: Grid, nodes: np.ndarray) -> np.ndarray:
         """τ at nodes of every interval, a hair inside it, so that data may jump at a break."""
-        return grid.spread(nodes) + np.tile(self.hair * (1 - 2 * nodes), grid.intervals)
+        tau = grid.spread(nodes)
+        return tau + np.tile(self.hair * (1 - 2 * nodes), grid.intervals) if self.hair else tau
 
     def evaluation_tau(self, grid: Grid) -> np.ndarray:
         return self.inside(grid, grid.scheme.nodes)
@@ -150,6 +151,6 @@ class Instance:
     @cached_property
     def hair(self) -> float:
         """A step in τ that is negligible, but visible on the clock."""
-        if self.equations.switches[1].all():
+        if not self.equations.has_switches or self.equations.switches[1].all():
             return 0.0
         return 1e-13 * (1 + abs(self.start) / self._fixed_duration / 20)

@@ -24,6 +24,8 @@ class Jump(NamedTuple):
 
 def time_breaks(instance: Instance) -> np.ndarray:
     """The τ at which a branch changes whatever the unknowns do."""
+    if not instance.equations.has_switches:
+        return np.empty(0)
     function, moved = instance.equations.switches
     if moved.all():
         return np.empty(0)
@@ -39,6 +41,8 @@ def time_breaks(instance: Instance) -> np.ndarray:
 
 def jumps_along(instance: Instance, trajectory: Trajectory, moved_only: bool) -> list[Jump]:
     """Where a row of the point block is discontinuous across a switch."""
+    if not instance.equations.has_switches:
+        return []
     function, moved = instance.equations.switches
     chosen = np.flatnonzero(moved | (not moved_only))
     if not chosen.size:

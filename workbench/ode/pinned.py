@@ -66,6 +66,9 @@ class Pins:
 def pins_of(position: Position, mu: float) -> Pins | None:
     nlp = position.nlp
     instance, tau = nlp.instance, nlp.grid.tau
+    equations, steering = instance.equations, instance.controls
+    if not (equations.has_switches or equations.point.block.curved[steering, steering].any()):
+        return None  # H is linear in the controls
     controls = position.point.x[nlp.layout.control_index]
     left = np.flatnonzero(np.abs(np.diff(controls, axis=0)).max(axis=1, initial=0.0) > _JUMP)
     if not left.size:
@@ -84,12 +87,13 @@ def pins_of(position: Position, mu: float) -> Pins | None:
     lag = (tau[right] - tau[left]) / np.maximum(tau[beyond] - tau[right], 1e-300)
     after = after - np.minimum(lag, 2.0)[:, None] * drift
     after = np.clip(after, instance.lower[instance.controls], instance.upper[instance.controls])
+    clock = instance.evaluation_tau(nlp.grid)
 
     def hamiltonian(at: np.ndarray, control: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """H with other controls at these points, and by how much they break a constraint."""
         changed = z[at]
         changed[:, instance.controls] = control
-        rows = instance.values(changed, instance.evaluation_tau(nlp.grid)[at])
+        rows = instance.values(changed, clock[at])
         value = rows[:, 0] + (lam[at] * rows[:, 1 : 1 + lam.shape[1]]).sum(axis=1)
         rows = (rows / sizes)[:, 1 + lam.shape[1] :]
         unequal = np.arange(1 + lam.shape[1], len(sizes)) >= block.inequalities.start

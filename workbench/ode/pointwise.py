@@ -110,6 +110,8 @@ class Block:
         normals = self._transposed[:, self.inequalities]
         # Without CasADi's colouring for symmetry, one triangle takes fewer operations.
         curvature = ca.jacobian(ca.gradient(ca.dot(multipliers, self._outputs), z), z).T
+        self.curved = np.zeros((self.size, self.size), dtype=bool)  # the pairs of z that enter it
+        self.curved[curvature.sparsity().get_triplet()] = True
         hessian = ca.cse(ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T))
         rows, columns = hessian.sparsity().get_triplet()
         self.hessian_entries = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
@@ -128,6 +130,15 @@ class Block:
         pattern = np.zeros((sum(self.counts), self.size), dtype=bool)
         pattern[self.rows, self.columns] = True
         return pattern
+
+    @cached_property
+    def sum_by_constants(self) -> ca.Function:
+        """Derivatives by the constants of the rows' sum, weighted by multipliers that follow z."""
+        with SYMBOLIC_LOCK:
+            z, tau, constants = self._inputs
+            multipliers = ca.SX.sym("multipliers", sum(self.counts))
+            slopes = ca.densify(ca.gradient(ca.dot(multipliers, self._outputs), constants))
+            return ca.Function("sum", [ca.vertcat(z, multipliers), tau, constants], [slopes])
 
     @cached_property
     def by_constants(self) -> ca.Function:

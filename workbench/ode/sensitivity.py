@@ -66,11 +66,8 @@ class Sensitivities:
         self._names = instance.problem.structure.constants
         self._trajectory = self._nlp.trajectory(position.point.x)
         self._chain, self._clock = _constants_chain(instance.problem)
-        cost, self._c, self._g, self._dual = self._nlp.by_constants(position.point)
-        point, nlp = position.point, self._nlp
-        slopes = (
-            cost + (nlp.c_weights * point.lam) @ self._c - (nlp.g_weights * point.eta) @ self._g
-        )
+        nlp = self._nlp
+        slopes = nlp.lagrangian_by_constants(position.point)
         moving = self._jump_terms()
         self._moves_jump = (moving @ self._chain) != 0
         slopes = instance.equations.sign * (nlp.scaling.objective * slopes + moving) @ self._chain
@@ -103,6 +100,10 @@ class Sensitivities:
         system.factor()
         return system
 
+    @cached_property
+    def _by_constants(self) -> tuple[np.ndarray, ...]:
+        return self._nlp.by_constants(self._position.point)
+
     def _change(self, constant: str) -> Trajectory:
         if constant not in self._names:
             raise KeyError(f"no constant {constant!r}; there are: {', '.join(self._names)}")
@@ -111,10 +112,8 @@ class Sensitivities:
             raise ValueError(
                 f"{constant} moves a jump in the data, so the trajectory has no derivative by it"
             )
-        chain = self._chain[:, index]
-        residual = Residual(
-            self._dual @ chain, self._c @ chain, self._g @ chain, 0 * self._position.point.w
-        )
+        c, g, dual = (slopes @ self._chain[:, index] for slopes in self._by_constants)
+        residual = Residual(dual, c, g, 0 * g)
         return self._nlp.trajectory(self._system.solve(residual).x)
 
     def trajectory(

@@ -13,6 +13,7 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 
 from workbench.ode.grid import Grid
@@ -239,25 +240,34 @@ class Transcription:
         count, height = self.layout.counts[0], self.layout.blocks[0].counts[group]
         return rows[: count * height].reshape(count, height), rows[count * height :]
 
-    def by_constants(self, point: Point) -> tuple[np.ndarray, ...]:
-        """The derivatives of J, c, g and the Lagrangian's gradient; a column for each constant."""
+    def lagrangian_by_constants(self, point: Point) -> np.ndarray:
+        functions = (block.sum_by_constants for block in self.layout.blocks)
+        inside, ends = self._tabulated(functions, point)
+        return inside.sum(axis=0) + ends[0]
+
+    def _tabulated(self, functions: Iterable[ca.Function], point: Point) -> list[np.ndarray]:
+        """For each block, a function of its z and multipliers."""
         self._fill_in(point, 1.0)
-        count = len(self.instance.constants)
+        parts = zip(functions, self._z_parts, self._multiplier_parts, self._taus)
+        return [
+            tabulate(function, np.hstack([z, multipliers]), tau, self.instance.constants)[0]
+            for function, z, multipliers, tau in parts
+        ]
+
+    def by_constants(self, point: Point) -> tuple[np.ndarray, ...]:
+        """The derivatives of c, g and the Lagrangian's gradient; a column for each constant."""
+        blocks, count = self.layout.blocks, len(self.instance.constants)
         gradient, groups = np.zeros((len(point.x), count)), []
-        for side, block in enumerate(self.layout.blocks):
-            arguments = np.hstack([self._z_parts[side], self._multiplier_parts[side]])
-            slopes = tabulate(
-                block.by_constants, arguments, self._taus[side], self.instance.constants
-            )[0]
-            slopes = slopes.reshape(len(arguments), sum(block.counts) + block.size, count)
+        tables = self._tabulated((block.by_constants for block in blocks), point)
+        for side, (block, slopes) in enumerate(zip(blocks, tables)):
+            slopes = slopes.reshape(len(slopes), sum(block.counts) + block.size, count)
             *rows, by_z = np.split(slopes, np.cumsum(block.counts), axis=1)
             np.add.at(gradient, self.layout.z_tables[side].T, by_z)
             groups.append([group.reshape(len(group) * group.shape[1], count) for group in rows])
         rows_by = (
             np.vstack([part for group in zip(*groups) for part in group]) / self._row_sizes[:, None]
         )
-        cost = self._weights[self._costs] @ rows_by[self._costs]
-        return cost, rows_by[self._c], rows_by[self._g], gradient * self.sizes[:, None]
+        return rows_by[self._c], rows_by[self._g], gradient * self.sizes[:, None]
 
     def name_of(self, index: int) -> str:
         """The user's name for an entry of x."""
