@@ -178,11 +178,12 @@ class Follower:
         # Coarsening ends after a while, or it may undo each refinement for ever.
         keep = self._goal.keep if self._remeshings <= _COARSENINGS else grid.breaks
         while aim < 2 * accuracy.mesh and self._remeshings <= _REMESHINGS:
-            finer = adapted(grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, keep)
-            if (
-                finer.intervals <= self._goal.max_intervals
-                and not np.isin(finer.breaks, grid.breaks).all()
-            ):
+            errors, most = (
+                (accuracy.summed, accuracy.peak, accuracy.switches),
+                self._goal.max_intervals,
+            )
+            finer = adapted(grid, *errors, aim, keep, most)
+            if finer.intervals <= most and not np.isin(finer.breaks, grid.breaks).all():
                 return finer
             aim *= 2
         return None

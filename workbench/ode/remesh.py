@@ -14,7 +14,8 @@ from workbench.ode.newton import Position
 from workbench.ode.playback import played
 from workbench.ode.transcription import Transcription
 
-_MOST_PIECES = 8
+_MOST_PIECES = 6
+_ROUNDED = 512  # intervals; the layouts of larger meshes are seldom kept
 _FINEST = 1e-10
 _ORDER = 5  # of Radau's objective and end values on smooth stretches
 _ROUGH_ORDER = 2.5  # at a switch it is 2, and at a corner 3
@@ -28,10 +29,12 @@ def adapted(
     switches: np.ndarray,
     aim: float,
     keep: np.ndarray,
+    most: int,
 ) -> Grid:
     """A mesh on which Σ summed and max peak are expected to be below `aim`.
 
     Intervals far better than needed merge with a neighbour, except across the breaks in `keep`.
+    The count of intervals is rounded up, but not beyond `most`.
     """
     widths = grid.widths
     density = np.maximum(summed, peak) / widths**_ORDER
@@ -46,7 +49,7 @@ def adapted(
     choice = int(enough.argmax()) if enough.any() else -1
     pieces = np.maximum(wanted[choice], np.ceil((peak / aim) ** (1 / (order - 1))))
     # A wild estimate says where to look, but not yet how closely: the rest waits for the next one.
-    excess = pieces.max() / _MOST_PIECES
+    excess = wanted[choice].max() / _MOST_PIECES
     if excess > 2:
         pieces = np.ceil(pieces / (excess / 2) ** 0.5)
     pieces = np.clip(pieces, 1, np.clip(widths // _FINEST, 1, _MOST_PIECES)).astype(int)
@@ -59,12 +62,22 @@ def adapted(
     for index in np.flatnonzero(merge):
         dropped[index + 1] = not dropped[index]
     pieces[dropped] = 0
+    spare = min(_round_count(int(pieces.sum())), most) - pieces.sum()
+    unmerged = np.flatnonzero(~(dropped | np.append(dropped[1:], False)))
+    widest_first = unmerged[np.argsort(-widths[unmerged] / pieces[unmerged])]
+    pieces[widest_first[: max(spare, 0)]] += 1
 
     owner = np.repeat(np.arange(len(widths)), pieces)
     place = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
     return Grid(
         np.append(grid.breaks[owner] + widths[owner] * place / pieces[owner], 1.0), grid.scheme_name
     )
+
+
+def _round_count(intervals: int) -> int:
+    """The next of eight counts in each octave, so that later meshes find their layout ready."""
+    step = 1 << max(intervals.bit_length() - 4, 0) if intervals < _ROUNDED else 1
+    return -(-intervals // step) * step
 
 
 def resampled(trajectory: Trajectory, grid: Grid) -> Trajectory:

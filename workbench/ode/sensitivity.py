@@ -24,10 +24,11 @@ def _constants_chain(problem: ODESnapshot) -> tuple[np.ndarray, np.ndarray]:
     structure, count = problem.structure, len(problem.constants)
     with SYMBOLIC_LOCK:
         functions, changes = structure.functions(), ca.SX.sym("change", count)
-        names = {"pi": np.pi}
+        names, change = {"pi": np.pi}, dict(zip(structure.constants, changes.elements()))
         for constant in problem.declared:
-            change = changes[structure.constants.index(constant.name)]
-            names[constant.name] = constant.formula.evaluate(names, functions) + change
+            formula, value = constant.formula, problem.constants[constant.name]
+            made = formula.evaluate(names, functions) if formula.names else value
+            names[constant.name] = change[constant.name] + made
         start = structure.start.evaluate(names, functions)
         end = (
             start
