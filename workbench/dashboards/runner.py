@@ -17,7 +17,7 @@ import panel as pn
 from workbench.errors import ProblemError
 from workbench.solving import Run
 
-_FRAME_SECONDS = 0.25  # between drawings of a running solve; a quicker solve is drawn once
+_FRAME_SECONDS = 0.25  # between drawings of a running solve
 # A dragged slider sends values faster than any solve ends. Were each solve cancelled at once,
 # the plots would stand still until the hand does.
 _GRACE_SECONDS = 0.15
@@ -101,7 +101,9 @@ class Runner:
         if job is not self._job:
             return
         began = time.monotonic()
-        next_frame = began + _FRAME_SECONDS
+        next_frame = (
+            began + 2 * _FRAME_SECONDS
+        )  # drawing would only delay a solve that ends by then
         try:
             for iterate in job.run:
                 spared = job.series == self._series and time.monotonic() < began + _GRACE_SECONDS

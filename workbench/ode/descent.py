@@ -14,7 +14,7 @@ import numpy as np
 
 from workbench.ode.damping import cure
 from workbench.ode.iterate import Phase
-from workbench.ode.newton import Event, Halt, NewtonSystem, PathPoint, Position
+from workbench.ode.newton import Event, Halt, NewtonSystem, PathPoint, Position, Residual
 from workbench.ode.transcription import Point
 from workbench.status import Status
 
@@ -22,6 +22,7 @@ _HUGE = 1e12  # in units of the typical size
 _SHORTEST = 1e-6
 _CRAWL, _FLAT = 0.05, 0.1
 _LEAST_KEPT = 0.05  # of a multiplier in one step
+_CORRECTORS = 2
 _LOST = 1e6  # a shift this large means that the multipliers have exploded
 
 
@@ -51,6 +52,30 @@ def stepped(
         eta = point.eta + dual_length * direction.eta
     x, lam = point.x + length * direction.x, point.lam + length * direction.lam
     return Position(position.nlp, Point(x, lam, point.w + length * direction.w, eta))
+
+
+def _unblocked(
+    system: NewtonSystem, residual: Residual, direction: Point, mu: float, share: float
+) -> tuple[Residual, Point]:
+    """Steer the few pairs that end the step early back towards the others.
+
+    These are Gondzio's centrality correctors, Comput. Optim. Appl. 6 (1996).
+    """
+    point = system.position.point
+    length = longest_step(point.w, direction.w, share)
+    for _ in range(_CORRECTORS):
+        if length == 1:
+            break
+        reach = min(1.0, 1.5 * length + 0.2)
+        products = (point.w + reach * direction.w) * (point.eta + reach * direction.eta)
+        linear = (1 - reach) * point.w * point.eta + reach * mu
+        push = np.maximum(np.clip(products, 0.1 * linear, 10 * linear) - products, -10 * linear)
+        steered = residual._replace(pairing=residual.pairing - push / reach)
+        trial = system.solve(steered)
+        if not (longer := longest_step(point.w, trial.w, share)) > length + 0.02:
+            break
+        residual, direction, length = steered, trial, longer
+    return residual, direction
 
 
 def unbounded(position: Position) -> Halt:
@@ -128,6 +153,9 @@ class Descent:
         position, mu, nlp = system.position, self.mu, system.nlp
         point, residual = position.point, position.barrier_residual(mu)
         direction = system.solve(residual)
+        # A limit that mixes controls may be a cone, whose curvature spoils a longer step.
+        if near and not (system.shift or nlp.instance.equations.mixed.size):
+            residual, direction = _unblocked(system, residual, direction, mu, self._share)
         violation, cost = position.violation(mu), barrier_cost(position, mu)
 
         @cache
