@@ -155,6 +155,7 @@ class Equations:
         self.point = self._part(
             z, point, dynamics + path_equal, bounds, path_unequal, (slacks, slack_values)
         )
+        self.point.block.translate()
         z = ca.vertcat(first, *zeros, last, *totals, parameters)
         self.ends = self._part(
             z, ends, end_equal, end_bounds, end_unequal, (margins, margin_values)

@@ -20,7 +20,7 @@ import scipy.sparse as sp
 # Unknowns without a partner (controls, end conditions) are regularised; refinement undoes that.
 _PRIMAL_FLOOR = 1e-11
 _DUAL_FLOOR = 1e-10
-_ACCURACY, _SPARE = 1e-7, 0.1
+EXACT, _SPARE = 1e-7, 0.1  # the relative residual of a solve
 _REFINEMENTS = 6
 
 Entries = tuple[np.ndarray, np.ndarray]
@@ -112,7 +112,7 @@ class SaddlePoint:
         self._steady = np.zeros(len(pattern.upper.data))
         self._steady[pattern.slot_diagonal] = self._slot_floor
         pattern.add_jacobian(self._steady, steady, slice(self._varying.stop, None))
-        self._trusted = self._was_exact = False
+        self._accuracy, self._trusted, self._error = EXACT, False, np.inf
 
     def factor(
         self,
@@ -120,8 +120,9 @@ class SaddlePoint:
         jacobian: np.ndarray,
         shift: np.ndarray | float = 0.0,
         softness: float = 0.0,
+        accuracy: float = EXACT,
     ) -> None:
-        """Factor with H + shift and C = softness, both as densities."""
+        """Factor with H + shift and C = softness, both as densities, for solves to `accuracy`."""
         pattern, self._data = self._pattern, self._steady.copy()
         np.add.at(self._data, pattern.hessian, hessian)
         pattern.add_jacobian(self._data, jacobian[self._varying], self._varying)
@@ -134,7 +135,8 @@ class SaddlePoint:
             np.add.at(self._data, pattern.coupling, coupling)
             np.add.at(self._data, pattern.diagonal[pattern.partners], pattern.shear * coupling)
         # After a solve with digits to spare, the next matrix, which is much alike, goes unchecked.
-        self._trusted, self._was_exact = self._was_exact, False
+        self._trusted = self._error <= (_SPARE * accuracy) ** 2
+        self._accuracy, self._error = accuracy, np.inf
         self._load()
 
     def _load(self) -> None:
@@ -164,15 +166,15 @@ class SaddlePoint:
         return answer[: self.primal], answer[self.primal :] + sheared
 
     def _refine(self, answer: np.ndarray, right: np.ndarray) -> np.ndarray:
-        goal = _ACCURACY**2 * (right * right) @ self._norm_weights
+        whole = (right * right) @ self._norm_weights
         pattern, best, least = self._pattern, answer, np.inf
         overlap = self._data.take(pattern.slot_diagonal) + self._slot_floor
         for attempt in range(_REFINEMENTS):
             rest = right - pattern.upper @ answer - pattern.lower @ answer + overlap * answer
             size = (rest * rest) @ self._norm_weights
-            if size <= goal:
-                self._trusted = attempt == 0
-                self._was_exact = self._trusted and size <= _SPARE**2 * goal
+            if size <= self._accuracy**2 * whole:
+                if attempt == 0 and whole:
+                    self._trusted, self._error = True, size / whole
                 return answer
             if not size < 0.25 * least:
                 return answer if size < least else best

@@ -12,11 +12,13 @@ import numpy as np
 
 from workbench.ode import complementarity
 from workbench.ode.iterate import Phase
+from workbench.ode.kkt import EXACT
 from workbench.ode.transcription import Evaluation, Point, Transcription
 from workbench.status import Status
 
 T = TypeVar("T")
 U = TypeVar("U")
+_ROUGH = 1e-5
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-3, 1e12
 
 
@@ -132,7 +134,7 @@ class NewtonSystem:
         self._stiffness = by_w / self._pivot
         self._hessian = self.nlp.hessian(position.point, self._stiffness)
         self._jacobian = self.nlp.jacobian(position.at)
-        self.shift = 0.0
+        self.shift, self.accuracy = 0.0, EXACT
         self.negative = -1  # directions of negative curvature; −1 if singular or unfactored
 
     @classmethod
@@ -144,6 +146,11 @@ class NewtonSystem:
         w, eta = position.point.w, position.point.eta
         return cls(position, (eta, w, np.full(len(w), -1.0)), softness)
 
+    def rough(self) -> NewtonSystem:
+        """This system with less accurate solves, for a step that the next one corrects."""
+        self.accuracy = _ROUGH
+        return self
+
     def factor(self, shift: float = 0.0) -> bool:
         """Whether the Hessian plus `shift` is positive on the null space of the equalities."""
         self.factor_blindly(shift)
@@ -152,7 +159,9 @@ class NewtonSystem:
     def factor_blindly(self, shift: float = 0.0) -> None:
         """Factor without the inertia, which costs half as much again."""
         self.shift = shift
-        self.nlp.saddle_point.factor(self._hessian, self._jacobian, shift, self._softness)
+        self.nlp.saddle_point.factor(
+            self._hessian, self._jacobian, shift, self._softness, self.accuracy
+        )
 
     def is_convex(self) -> bool:
         self.negative = self.nlp.saddle_point.negative()

@@ -103,6 +103,7 @@ class Block:
         columns, rows = self._transposed.sparsity().get_triplet()
         self.rows, self.columns = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
         slopes = ca.vec(self._transposed.nz[:])
+        self.values = ca.Function("values", self._inputs, [self._outputs])
         self.linearization = ca.Function("linearization", self._inputs, [self._outputs, slopes])
 
         multipliers = ca.SX.sym("multipliers", sum(self.counts))
@@ -118,11 +119,10 @@ class Block:
         arguments = [z, inputs[1], multipliers, stiffness, inputs[2]]
         self.hessian = ca.Function("hessian", arguments, [hessian])
 
-    @cached_property
-    def values(self) -> ca.Function:
-        """All rows, without derivatives."""
-        with SYMBOLIC_LOCK:
-            return ca.Function("values", self._inputs, [self._outputs])
+    def translate(self) -> None:
+        """Get the functions ready for many points. Like deriving, this is done once per problem."""
+        for function in (self.values, self.linearization, self.hessian):
+            program_of(function)
 
     @cached_property
     def depends(self) -> np.ndarray:
