@@ -54,7 +54,7 @@ def correct(
 class ContractionControl:
     """Lengthens the step in μ while one correction is enough, and shortens it when more are needed.
 
-    Where the corrector fails, as it does on state constraints, barrier steps take over for a while.
+    Barrier steps take over for a while where the corrector fails, and on state constraints.
     """
 
     def __init__(self, sigma: float | None) -> None:
@@ -74,7 +74,7 @@ class ContractionControl:
     def advance(self, here: PathPoint, mu: float, centering: float, mesh_error: float) -> Reaching:
         self._pause -= 1
         tangent = predictor(here, mu)
-        if self._pause < 0:
+        if self._pause < 0 and (self._chosen or not _meets_state_limit(here)):
             predicted = here.position.moved(tangent) if tangent.w.size else here.position
             there, count = yield from correct(predicted, mu, centering)
             if there:
@@ -84,6 +84,13 @@ class ContractionControl:
             self._pause = 4**self._failures
             self._sigma = max(self._sigma, _SIGMA)
         return (yield from fall_back(here, tangent, mu, centering))
+
+
+def _meets_state_limit(here: PathPoint) -> bool:
+    """Whether the slack of a limit on the states alone falls faster than √μ somewhere."""
+    nlp = here.position.nlp
+    exponents = nlp.split(here.mu * here.tangent.w / here.position.point.w)[0]
+    return bool((exponents[:, ~nlp.instance.equations.steered] > 0.5).any())
 
 
 def predictor(here: PathPoint, mu: float) -> Point:

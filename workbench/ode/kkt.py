@@ -124,7 +124,7 @@ class SaddlePoint:
     ) -> None:
         """Factor with H + shift and C = softness, both as densities, for solves to `accuracy`."""
         pattern, self._data = self._pattern, self._steady.copy()
-        np.add.at(self._data, pattern.hessian, hessian)
+        np.add.at(self._data, pattern.hessian[: len(hessian)], hessian)  # zeros may be left off
         pattern.add_jacobian(self._data, jacobian[self._varying], self._varying)
         if isinstance(shift, np.ndarray) or shift:
             np.add.at(self._data, pattern.diagonal[: self.primal], shift * self._x_weights)

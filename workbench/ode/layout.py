@@ -113,6 +113,8 @@ class Layout:
             for side in range(2)
         )
         self.hessian_entries = first, second
+        # Whether the formulas' curvature is diagonal, so that its signs can show convexity.
+        self.separable = all(np.array_equal(*block.hessian_entries) for block in self.blocks)
         self.formula_curvatures = len(first) - len(self.ripple_curvature) * nodes[0].size
 
     def new_pattern(self) -> Pattern:

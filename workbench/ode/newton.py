@@ -133,6 +133,8 @@ class NewtonSystem:
         self._pivot = by_eta + by_w * self._give
         self._stiffness = by_w / self._pivot
         self._hessian = self.nlp.hessian(position.point, self._stiffness)
+        if not self.nlp.damping.any():
+            self._hessian = self._hessian[: self.nlp.layout.formula_curvatures]
         self._jacobian = self.nlp.jacobian(position.at)
         self.shift, self.accuracy = 0.0, EXACT
         self.negative = -1  # directions of negative curvature; −1 if singular or unfactored
@@ -164,7 +166,11 @@ class NewtonSystem:
         )
 
     def is_convex(self) -> bool:
-        self.negative = self.nlp.saddle_point.negative()
+        layout = self.nlp.layout
+        plainly = (
+            layout.separable and self._hessian[: layout.formula_curvatures].min(initial=0) >= 0
+        )
+        self.negative = 0 if plainly else self.nlp.saddle_point.negative()
         return self.negative == 0
 
     def convexify(self, former: float, mu: float) -> bool:

@@ -37,12 +37,8 @@ class Point:
         return Point(factor * self.x, factor * self.lam, factor * self.w, factor * self.eta)
 
     def moved(self, by: Point, length: float = 1.0) -> Point:
-        return Point(
-            self.x + length * by.x,
-            self.lam + length * by.lam,
-            self.w + length * by.w,
-            self.eta + length * by.eta,
-        )
+        by = by if length == 1 else by.scaled(length)
+        return Point(self.x + by.x, self.lam + by.lam, self.w + by.w, self.eta + by.eta)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
