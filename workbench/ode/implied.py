@@ -15,7 +15,6 @@ from workbench.ode.instance import Instance
 from workbench.ode.newton import Event, Position, until
 from workbench.ode.playback import played
 from workbench.ode.recording import Events, Outcome
-from workbench.ode.replay import final_states
 from workbench.ode.scaling import scaling_for
 from workbench.ode.transcription import Transcription
 from workbench.status import Status
@@ -48,6 +47,8 @@ def until_implied(steps: Events) -> Generator[Event, None, Outcome | tuple[int, 
 
 def judged(outcome: Outcome, answer: Position, tol: float) -> Outcome | None:
     """A solution if what was left out holds by itself, and infeasible if it very nearly does."""
+    from workbench.ode.replay import final_states  # SciPy's integrators are slow to import
+
     nlp, waived = answer.nlp, answer.nlp.instance.waived
     instance, trajectory = nlp.instance, nlp.trajectory(answer.point.x)
     whole = scaling_for(instance, trajectory, nlp.scaling.sizes, waive=False)

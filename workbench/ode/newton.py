@@ -177,7 +177,7 @@ class NewtonSystem:
         """Factor with about the least shift that makes steps descend; `former` is the last one."""
         # Curvature that is wrong only off the path is about as large as the residual.
         residual = float(np.abs(self.position.dual).sum())
-        shift = former / 5 if former else min(_FIRST_SHIFT, max(30 * mu, residual))
+        shift = former / 5 if former else max(min(_FIRST_SHIFT, 30 * mu), residual / 2)
         while shift < _LARGEST_SHIFT:
             if self.factor(shift):
                 return True

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -24,7 +25,8 @@ def _constants_chain(problem: ODESnapshot) -> tuple[np.ndarray, np.ndarray]:
     structure, count = problem.structure, len(problem.constants)
     with SYMBOLIC_LOCK:
         functions, changes = structure.functions(), ca.SX.sym("change", count)
-        names, change = {"pi": np.pi}, dict(zip(structure.constants, changes.elements()))
+        names: dict[str, Any] = {"pi": np.pi}
+        change = dict(zip(structure.constants, ca.vertsplit(changes)))
         for constant in problem.declared:
             formula, value = constant.formula, problem.constants[constant.name]
             made = formula.evaluate(names, functions) if formula.names else value

@@ -31,7 +31,7 @@ FIRST_MU = 0.1  # in scaled units: the barrier weighs a tenth of the objective
 FIRST_DAMPING = 1.0
 _RESTORATIONS = 4
 _OUTGROWN, _REGROWTHS, _ENDLESS = 30.0, 10, 1e11
-_SEARCH_INTERVALS = 30
+_SEARCH_INTERVALS = 25
 T = TypeVar("T")
 Reaching = Generator[Event, None, PathPoint]
 
