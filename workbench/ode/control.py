@@ -22,7 +22,7 @@ def correct(
     nlp = position.nlp
     for count in range(1, most + 1):
         position = position.centred(mu)
-        system = NewtonSystem.smoothed(position, mu).rough()
+        system = NewtonSystem.smoothed(position, mu).rough(mu)
         if not position.at.finite:
             break
         system.factor_blindly()

@@ -113,7 +113,7 @@ class Descent:
         self._filter = [(1.5 * max(1.0, position.violation(self.mu)), -math.inf)]
         crawled = shifted = 0
         while crawled < self._patience:
-            system = NewtonSystem.barrier(position).rough()
+            system = NewtonSystem.barrier(position).rough(self.mu)
             hopeless = self.shift > 1e-2 and phase == "start" and position.distance(self.mu) > 0.1
             if hopeless or not system.factor(self._least_shift):
                 if self._convex_only:

@@ -148,9 +148,9 @@ class NewtonSystem:
         w, eta = position.point.w, position.point.eta
         return cls(position, (eta, w, np.full(len(w), -1.0)), softness)
 
-    def rough(self) -> NewtonSystem:
-        """This system with less accurate solves, for a step that the next one corrects."""
-        self.accuracy = _ROUGH
+    def rough(self, mu: float) -> NewtonSystem:
+        """This system with less accurate solves while μ is large: the next step corrects them."""
+        self.accuracy = min(max(100 * mu, EXACT), _ROUGH)
         return self
 
     def factor(self, shift: float = 0.0) -> bool:
@@ -167,9 +167,9 @@ class NewtonSystem:
 
     def is_convex(self) -> bool:
         layout = self.nlp.layout
-        plainly = (
-            layout.separable and self._hessian[: layout.formula_curvatures].min(initial=0) >= 0
-        )
+        # At a tiny μ the pivots are needed all the same: their signs also show rounding.
+        rough = layout.separable and self.accuracy == _ROUGH
+        plainly = rough and self._hessian[: layout.formula_curvatures].min(initial=0) >= 0
         self.negative = 0 if plainly else self.nlp.saddle_point.negative()
         return self.negative == 0
 
