@@ -23,6 +23,8 @@ _SHORTEST = 1e-6
 _CRAWL, _FLAT = 0.05, 0.1
 _LEAST_KEPT = 0.05  # of a multiplier in one step
 _CORRECTORS = 2
+# Where two stiff limits hold one control and a state, their terms cancel to about this in a pivot.
+_ROUNDING_SHIFT = 1e-6
 _LOST = 1e6  # a shift this large means that the multipliers have exploded
 
 
@@ -135,11 +137,16 @@ class Descent:
             check_bounded(position)
             crawled = crawled + 1 if length < _CRAWL else 0
             details = {"length": length}
-            if position.distance(self.mu) <= tolerance and system.shift <= min(100 * self.mu, 0.01):
+            if position.distance(self.mu) <= tolerance and self._is_negligible(system):
                 return PathPoint(position, self.mu, phase, details, system=system)
             yield Event(position, self.mu, phase, details)
         check_bounded(position, _HUGE**0.75)
         return position
+
+    def _is_negligible(self, system: NewtonSystem) -> bool:
+        """Whether the shift is too small to hide a better point."""
+        rounding = _ROUNDING_SHIFT if system.nlp.instance.equations.mixed.size else 0.0
+        return system.shift <= min(max(100 * self.mu, rounding), 0.01)
 
     def _restrain(self, length: float, cut: float) -> None:
         """Where the curvature is nearly zero, a shift shortens a step better than a search does."""
