@@ -39,12 +39,12 @@ def time_breaks(instance: Instance) -> np.ndarray:
     return tau if len(tau) <= _MOST_BREAKS else np.empty(0)
 
 
-def jumps_along(instance: Instance, trajectory: Trajectory, moved_only: bool) -> list[Jump]:
-    """Where a row of the point block is discontinuous across a switch."""
+def jumps_along(instance: Instance, trajectory: Trajectory, moved: bool) -> list[Jump]:
+    """Where a row of the point block jumps: at switches that the unknowns move, or the others."""
     if not instance.equations.has_switches:
         return []
-    function, moved = instance.equations.switches
-    chosen = np.flatnonzero(moved | (not moved_only))
+    function, movable = instance.equations.switches
+    chosen = np.flatnonzero(movable == moved)
     if not chosen.size:
         return []
     tau = trajectory.grid.tau

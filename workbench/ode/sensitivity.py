@@ -81,7 +81,7 @@ class Sensitivities:
         instance, trajectory = self._instance, self._trajectory
         terms = np.zeros(len(self._names))
         duals = self._nlp.multipliers(self._position.point, 0.0)
-        for jump in jumps_along(instance, trajectory, moved_only=False):
+        for jump in jumps_along(instance, trajectory, moved=False):
             shift = _jump_shift(instance, jump)
             if shift.any():
                 tau = jump.tau + np.array([-1e-9, 1e-9])

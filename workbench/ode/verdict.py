@@ -57,7 +57,7 @@ def post_mortem(furthest: Event) -> Events:
 def _discontinuity(answer: Event) -> Outcome | None:
     nlp = answer.position.nlp
     instance, trajectory = nlp.instance, nlp.trajectory(answer.position.point.x)
-    for jump in jumps_along(instance, trajectory, moved_only=True):
+    for jump in jumps_along(instance, trajectory, moved=True):
         point = instance.equations.point
         label = ("The running cost", *point.equalities, *point.inequalities)[jump.row]
         time = instance.start + instance.duration(trajectory.parameters) * jump.tau
