@@ -21,6 +21,13 @@ _SOURCE = """name => {
     return data && Object.fromEntries(Object.entries(data).map(([k, v]) => [k, plain(v)]))
 }"""
 
+_LINES = """name => {
+    const models = [...Bokeh.documents[0].all_models]
+    const {glyph, data_source} = models.findLast(model => model.data_source?.name == name)
+    const cut = ({expr}) => expr.v_compute(data_source).map(points => Array.from(points))
+    return [data_source.data.label, cut(glyph.xs), cut(glyph.ys)]
+}"""
+
 
 class Tab:
     """A page of the dashboard, used as a person would use it."""
@@ -52,9 +59,11 @@ class Tab:
         return self.until(lambda: self.page.evaluate(_SOURCE, name))
 
     def line(self, chart, label):
-        data = self.source(f"{chart}.line")
-        row = data["label"].index(label)
-        return data["x"][row], data["y"][row]
+        """The points of a line, as its glyph gets them."""
+        name = f"{chart}.line"
+        self.source(name)
+        labels, xs, ys = self.page.evaluate(_LINES, name)
+        return xs[labels.index(label)], ys[labels.index(label)]
 
     def slide(self, label, *keys):
         """Press keys, such as "ArrowRight" or "End", on the slider with this label."""

@@ -1,7 +1,11 @@
 import asyncio
 import itertools
 import threading
+from types import SimpleNamespace
 
+import panel as pn
+
+from workbench.dashboards import controls
 from workbench.dashboards.runner import Job, Runner, finished
 from workbench.solving import Run
 
@@ -66,3 +70,10 @@ def test_an_error_in_the_solver_is_reported():
         assert await heard.get() == ("failed", "The solver failed with ZeroDivisionError.")
 
     played(scenario)
+
+
+def test_a_slider_reports_its_first_move_at_once_and_gathers_a_drag(monkeypatch):
+    assert pn.widgets.FloatSlider._debounce == 50  # the wait that Panel lets a widget replace
+    slider, clock = controls.PromptSlider(), iter([10.0, 10.015625, 10.0625, 12.0])
+    monkeypatch.setattr(controls, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    assert [slider._debounce for _ in range(4)] == [0, 35, 38, 0]

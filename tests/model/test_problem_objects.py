@@ -140,7 +140,7 @@ def test_any_title_survives_saving(tmp_path, transfer):
 def test_importing_and_solving_load_no_heavy_library():
     script = """import sys, workbench as wb
 wb.solve(wb.example("hager_lq"))
-print({"panel", "bokeh", "holoviews", "pandas", "skfem"} & set(sys.modules))"""
+print({"panel", "bokeh", "holoviews", "pandas", "skfem", "scipy.integrate"} & set(sys.modules))"""
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 

@@ -44,6 +44,20 @@ def test_twice_as_many_uniform_intervals_are_still_worse(name):
     assert abs(uniform.objective - exact) > abs(adaptive.objective - exact)
 
 
+def test_windshear_takes_few_steps_on_meshes_of_few_sizes():
+    problem = wb.example("windshear").snapshot()
+    runs = [wb.solve(problem.with_constants(wind=wind)) for wind in np.linspace(0.9, 1.1, 7)]
+    assert all(run.success for run in runs)
+    assert np.median([run.iterations for run in runs]) < 40
+    meshes = [{step.intervals for step in run.steps} for run in runs]
+    assert len(set().union(*meshes)) < sum(map(len, meshes)) / 2
+
+
+def test_rounding_the_mesh_up_leaves_the_whole_budget_usable():
+    solution = wb.CentralPath(tol=1e-9, max_intervals=71).solve(wb.example("vanderpol_control"))
+    assert 64 < max(step.intervals for step in solution.steps) <= 71
+
+
 def test_mesh_is_refined_while_mu_falls_and_coarsened_where_it_can_be():
     path = wb.solve(wb.example("robbins")).path
     assert len({point.step.intervals for point in path if point.mu > 10 * path[-1].mu}) > 1

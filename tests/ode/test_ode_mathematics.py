@@ -1,5 +1,7 @@
 """The pieces of the method against independent computations."""
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -7,13 +9,13 @@ import scipy.sparse as sp
 from closed_forms import CLOSED_FORMS
 
 import workbench as wb
-from workbench.ode import complementarity, guess, start
+from workbench.ode import complementarity, guess, kkt, start
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance
 from workbench.ode.newton import NewtonSystem, Position, Residual
 from workbench.ode.pointwise import tabulate
 from workbench.ode.tape import program_of
-from workbench.ode.transcription import Point
+from workbench.ode.transcription import Point, Transcription
 
 
 def random_position(problem, intervals, seed=0):
@@ -100,6 +102,38 @@ def test_runs_that_share_a_layout_do_not_disturb_each_other():
     assert [run.finish().objective for run in runs] == alone
 
 
+def test_systems_that_share_a_pattern_each_solve_with_their_own_matrix():
+    first = random_position(wb.example("goddard"), 7)
+    nlp, system = first.nlp, NewtonSystem.barrier(first)
+    system.factor()
+    residual = first.barrier_residual(0.1)
+    alone, negative = system.solve(residual), system.negative
+    other = Transcription(nlp.instance, nlp.grid, nlp.scaling, sibling=nlp)
+    assert NewtonSystem.barrier(Position(other, first.point)).factor(shift=1e6)
+    assert other.saddle_point._pattern is nlp.saddle_point._pattern
+    np.testing.assert_allclose(system.solve(residual).x, alone.x, rtol=1e-6, atol=1e-9)
+    assert not system.is_convex() and system.negative == negative
+
+
+@pytest.mark.parametrize("bits", [12, 60])  # with and without room for each key's place
+def test_distinct_keys_are_numpys(bits):
+    keys = np.random.default_rng(0).integers(0, 2**bits, 300).repeat(3)[::-1]
+    for own, numpys in zip(kkt._distinct(keys, bits), np.unique(keys, return_inverse=True)):
+        np.testing.assert_array_equal(own, numpys)
+
+
+def test_a_diagonal_hessian_counts_as_convex_only_by_its_signs():
+    position = random_position(wb.example("hypersensitive"), 5)
+    assert position.nlp.layout.separable
+    verdicts = set()
+    for factor in (0.0, 1e3):
+        point = replace(position.point, lam=factor * position.point.lam)
+        system = NewtonSystem.barrier(Position(position.nlp, point)).rough(0.1)
+        verdicts.add(system.factor())
+        assert system.negative == position.nlp.saddle_point.negative()
+    assert verdicts == {True, False}
+
+
 def test_tape_agrees_with_casadi_on_every_operation():
     z, tau, c = ca.SX.sym("z", 2), ca.SX.sym("tau"), ca.SX.sym("c", 2)
     a, b = z[0], z[1]
@@ -126,6 +160,7 @@ def test_tape_agrees_with_casadi_on_every_operation():
         ca.fmax(a, c[0] * c[1]),
         ca.if_else(ca.logic_and(a < b, ca.logic_not(tau <= 0.5)), ca.log(b - a), c[1]),
         ca.logic_or(a == b, a != tau), a, a, c[0] + c[1], 3,
+        ca.if_else(c[0] < c[1], ca.log(-a), b), ca.if_else(c[1] < c[0], c[0], ca.log(-c[1])),
     )  # fmt: skip
     function = ca.Function("f", [z, tau, c], [rows, ca.densify(ca.jacobian(rows, z))])
     assert program_of(function)

@@ -43,3 +43,14 @@ def test_a_convex_problem_is_within_its_estimate(seed):
     assert solution.success and finer.success and solution.verify().ok
     gap = abs(solution.objective / finer.objective - 1)
     assert gap <= 1.5 * solution.error_estimate + finer.error_estimate
+
+
+# A control that is free of cost, and then kinks that hold a state: rounding shows in the pivots.
+@pytest.mark.parametrize("seed, tol", [(1069, 1e-8), (2014, 1e-9), (2160, 1e-9), (2168, 1e-9)])
+def test_a_tight_tolerance_is_reached_in_spite_of_rounding(seed, tol):
+    problem = convex_problem(np.random.default_rng(seed))
+    first, second = (
+        wb.CentralPath(tol=tol, intervals=n, max_steps=300).solve(problem) for n in (25, 37)
+    )
+    assert first.success and second.success
+    assert first.objective == pytest.approx(second.objective, rel=tol)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColumnDataSource
+from bokeh.core.properties import expr
+from bokeh.models import ColumnDataSource, CustomJSExpr
 from bokeh.plotting import figure
 
 from workbench.dashboards.style import FONT, column, markup
@@ -26,6 +27,13 @@ _GLYPHS: dict[type, tuple[str, dict[str, str]]] = {
 }
 _ALONG_X, _ALONG_Y = ("x", "left", "right"), ("y", "bottom", "top")
 _MOST_KEYS = 12
+# Each array travels in messages of its own, which delay the drawing. So the first row of a source
+# holds the points of all its lines, and the browser cuts them apart.
+_CUT = """
+const points = this.data[field][0]
+let end = 0
+return this.data.count.map(count => points.slice(end, end += count))
+"""
 
 
 class Chart:
@@ -70,11 +78,12 @@ class Chart:
         glyph, fields = _GLYPHS[kind]
         name = f"{self.name}.{kind.__name__.lower()}"
         source = self._sources[kind] = ColumnDataSource(data, name=name)
-        paint: dict[str, Any] = {"line_color": "colour", "line_alpha": "alpha"}
-        if kind is not Line:
-            paint = {"fill_color": "colour", "fill_alpha": "alpha", "line_color": None}
+        paint: dict[str, Any] = {"fill_color": "colour", "fill_alpha": "alpha", "line_color": None}
+        if kind is Line:
+            cut = {f"{x}s": expr(CustomJSExpr(args={"field": x}, code=_CUT)) for x in "xy"}
+            paint = {"line_color": "colour", "line_alpha": "alpha"} | cut
         level = "underlay" if kind in (Shade, Boxes) else "glyph"
-        getattr(self.figure, glyph)(source=source, level=level, **fields, **paint)
+        getattr(self.figure, glyph)(source=source, level=level, **fields | paint)
 
     def _columns(self, kind: type, marks: Sequence[Any]) -> dict[str, Any]:
         """A row for each line, and for each dot or rectangle."""
@@ -86,10 +95,10 @@ class Chart:
             values = [getattr(mark, name) for mark in marks]
             if name in logs:
                 arrays = [plottable(value, logs[name]) for value in values]
-                lines = kind is Line
-                data[name] = (
-                    [*map(_sent, arrays)] if lines else _sent(np.concatenate([[], *arrays]))
-                )
+                data[name] = _sent(np.concatenate([[], *arrays]))
+                if kind is Line:
+                    data[name] = [data[name], *[[]] * len(marks)][: len(marks)]
+                    data["count"] = [len(array) for array in arrays]
             else:
                 data[name] = [value for value, count in zip(values, counts) for _ in range(count)]
         return data
@@ -143,7 +152,7 @@ def _swatch(mark: Mark) -> str:
 
 
 def _sent(array: np.ndarray) -> Any:
-    """Each array travels as a message of its own, which costs more than a short list does."""
+    """A short list costs less than an array's messages."""
     return array.tolist() if len(array) <= 40 and not np.isnan(array).any() else array
 
 
