@@ -44,10 +44,10 @@ def test_the_multiplier_gathers_at_the_junctions():
 
     def share_near(time):
         last = view.solution.last
-        mass = last.eta["x <= l"] * np.gradient(last.t)
+        mass = last.eta["x <= l"] * view.solution.trajectory.grid.weights
         return mass[abs(last.t - time) < 0.02].sum() / mass.sum()
 
-    assert [share_near(1 / 3), share_near(2 / 3)] == pytest.approx([0.5, 0.5], abs=0.1)
+    assert [share_near(1 / 3), share_near(2 / 3)] == pytest.approx([0.5, 0.5], abs=0.01)
     view.constants = {"l": 0.2}
     assert share_near(0.5) > 0.99
 
