@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator
 
-from workbench.ode.descent import longest_step, stepped
+from workbench.ode.interior import longest_step, stepped
 from workbench.ode.newton import Event, NewtonSystem, PathPoint, Position, norm, residual_norm
 from workbench.ode.start import Reaching, reach_path
 from workbench.ode.transcription import Point

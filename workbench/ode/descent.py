@@ -8,29 +8,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from workbench.ode.damping import cure
+from workbench.ode.interior import longest_step, stepped, unblocked
 from workbench.ode.iterate import Phase
-from workbench.ode.newton import Event, Halt, NewtonSystem, PathPoint, Position, Residual
-from workbench.ode.transcription import Point
+from workbench.ode.newton import Event, Halt, NewtonSystem, PathPoint, Position
 from workbench.status import Status
 
 _HUGE = 1e12  # in units of the typical size
 _SHORTEST = 1e-6
 _CRAWL, _FLAT = 0.05, 0.1
-_LEAST_KEPT = 0.05  # of a multiplier in one step
-_CORRECTORS = 2
 # Where two stiff limits hold one control and a state, their terms cancel to about this in a pivot.
 _ROUNDING_SHIFT = 1e-6
+_DOMINANT = 1.0  # a shift that outweighs the scaled problem's own curvature
 _LOST = 1e6  # a shift this large means that the multipliers have exploded
-
-
-def longest_step(values: np.ndarray, change: np.ndarray, share: float) -> float:
-    """The longest step up to 1 that takes at most `share` of each positive value."""
-    return share / max(share, -(change / values).min(initial=0.0))
 
 
 def barrier_cost(position: Position, mu: float) -> float:
@@ -39,45 +34,13 @@ def barrier_cost(position: Position, mu: float) -> float:
     )
 
 
-def stepped(
-    position: Position, direction: Point, length: float, share: float, near: bool = False
-) -> Position:
-    """Move by `length`; η goes as far as it stays positive.
-
-    `near` the path, a few points that leave their limits do not hold η back at all the others.
-    """
-    point = position.point
-    dual_length = longest_step(point.eta, direction.eta, share)
-    if near and dual_length < 1:
-        eta = np.maximum(point.eta + direction.eta, _LEAST_KEPT * point.eta)
-    else:
-        eta = point.eta + dual_length * direction.eta
-    x, lam = point.x + length * direction.x, point.lam + length * direction.lam
-    return Position(position.nlp, Point(x, lam, point.w + length * direction.w, eta))
-
-
-def _unblocked(
-    system: NewtonSystem, residual: Residual, direction: Point, mu: float, share: float
-) -> tuple[Residual, Point]:
-    """Steer the few pairs that end the step early back towards the others.
-
-    These are Gondzio's centrality correctors, Comput. Optim. Appl. 6 (1996).
-    """
-    point = system.position.point
-    length = longest_step(point.w, direction.w, share)
-    for _ in range(_CORRECTORS):
-        if length == 1:
-            break
-        reach = min(1.0, 1.5 * length + 0.2)
-        products = (point.w + reach * direction.w) * (point.eta + reach * direction.eta)
-        linear = (1 - reach) * point.w * point.eta + reach * mu
-        push = np.maximum(np.clip(products, 0.1 * linear, 10 * linear) - products, -10 * linear)
-        steered = residual._replace(pairing=residual.pairing - push / reach)
-        trial = system.solve(steered)
-        if not (longer := longest_step(point.w, trial.w, share)) > length + 0.02:
-            break
-        residual, direction, length = steered, trial, longer
-    return residual, direction
+def _with_tangential_multipliers(trial: Position, system: NewtonSystem, mu: float) -> Position:
+    """λ as if the constraints held. Else it grows with the shift, which must then grow again."""
+    residual = system.position.barrier_residual(mu)
+    change = system.solve(residual._replace(c=0 * residual.c, gap=0 * residual.gap)).lam
+    return Position(
+        trial.nlp, replace(trial.point, lam=system.position.point.lam + change), trial.at
+    )
 
 
 def unbounded(position: Position) -> Halt:
@@ -133,6 +96,8 @@ class Descent:
                 break
             if phase != "start":
                 self._restrain(length, cut)
+            if phase == "start" and system.shift > _DOMINANT:
+                trial = _with_tangential_multipliers(trial, system, self.mu)
             position = self._safeguarded(trial)
             check_bounded(position)
             crawled = crawled + 1 if length < _CRAWL else 0
@@ -162,7 +127,7 @@ class Descent:
         direction = system.solve(residual)
         # A limit that mixes controls may be a cone, whose curvature spoils a longer step.
         if near and not (system.shift or nlp.instance.equations.mixed.size):
-            residual, direction = _unblocked(system, residual, direction, mu, self._share)
+            residual, direction = unblocked(system, residual, direction, mu, self._share)
         violation, cost = position.violation(mu), barrier_cost(position, mu)
 
         @cache

@@ -12,7 +12,8 @@ from collections.abc import Generator
 import numpy as np
 
 from workbench.ode import complementarity
-from workbench.ode.descent import barrier_cost, check_bounded, longest_step, stepped
+from workbench.ode.descent import barrier_cost, check_bounded
+from workbench.ode.interior import longest_step, stepped
 from workbench.ode.newton import Event, Halt, NewtonSystem, Position, Residual
 from workbench.ode.transcription import Point
 from workbench.status import Status
