@@ -7,7 +7,7 @@ from typing import Any
 import param
 
 from workbench.dashboards.controls import control, tabs
-from workbench.dashboards.path_view import CENTERING, PathView, Plots, charts_for
+from workbench.dashboards.path_view import PathView, Plots, charts_for
 from workbench.dashboards.status import table_html
 from workbench.dashboards.style import bar, column, grid, markup
 from workbench.dashboards.view import Lesson
@@ -17,6 +17,8 @@ from workbench.plots import path, theory, trajectories
 from workbench.solving import Run, Solver
 from workbench.studies.theory import measure_theory
 
+# The solver's default is looser, and its points would visibly miss the curve w·η = μ.
+_CENTERING = 1e-2
 TABS: dict[str, Plots] = {
     "path": {
         "controls": (trajectories.CONTROLS, trajectories.controls),
@@ -116,7 +118,7 @@ class CentralPathView(PathView):
             intervals=self.intervals,
             adaptive=self.adaptive,
             tol=self.tol,
-            centering=CENTERING,
+            centering=_CENTERING,
         )
 
     @property

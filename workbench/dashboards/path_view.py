@@ -15,8 +15,6 @@ from workbench.plots.drawing import Axes, Mark
 from workbench.plots.scene import Scene, scene_of, scene_so_far
 
 Plots = Mapping[str, tuple[Axes, Callable[[Scene], list[Mark]]]]
-# The solver's default is looser, and its points would visibly miss the curve w·η = μ.
-CENTERING = 1e-2
 
 
 class PathView(View):

@@ -21,7 +21,6 @@ PLOTS: Plots = {
     "multipliers": (trajectories.MULTIPLIERS, trajectories.multipliers),
     "gap": (windshear.GAP, windshear.gap),
 }
-_CENTERING = 0.1  # enough for the fit of J(μ); no plot here shows w·η
 PUBLISHED = {"Berkmann and Pesch, 1995": "502.1562810", "Weiser and Deuflhard, 2001": "502.210661"}
 _EXPLANATION = (
     "The later value is 0.054 ft higher, very probably because its paper rounds the model's "
@@ -65,7 +64,7 @@ class WindshearView(PathView):
     example = param.String("windshear")
 
     def solver(self) -> Solver:
-        return CentralPath(tol=self.tol, centering=_CENTERING)
+        return CentralPath(tol=self.tol)
 
     def controls(self) -> list[Any]:
         return [control(self, "tol", log=True), control(self, "rho", log=True)]
