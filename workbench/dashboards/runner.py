@@ -18,6 +18,7 @@ from workbench.errors import ProblemError
 from workbench.solving import Run
 
 _FRAME_SECONDS = 0.25  # between drawings of a running solve
+_FIRST_FRAME_SECONDS = 0.5  # a drawing would only delay a quicker solve
 # A dragged slider sends values faster than any solve ends. Were each solve cancelled at once,
 # the plots would stand still until the hand does.
 _GRACE_SECONDS = 0.15
@@ -101,9 +102,7 @@ class Runner:
         if job is not self._job:
             return
         began = time.monotonic()
-        next_frame = (
-            began + 2 * _FRAME_SECONDS
-        )  # drawing would only delay a solve that ends by then
+        next_frame = began + _FIRST_FRAME_SECONDS
         try:
             for iterate in job.run:
                 spared = job.series == self._series and time.monotonic() < began + _GRACE_SECONDS

@@ -38,9 +38,8 @@ def _with_tangential_multipliers(trial: Position, system: NewtonSystem, mu: floa
     """λ as if the constraints held. Else it grows with the shift, which must then grow again."""
     residual = system.position.barrier_residual(mu)
     change = system.solve(residual._replace(c=0 * residual.c, gap=0 * residual.gap)).lam
-    return Position(
-        trial.nlp, replace(trial.point, lam=system.position.point.lam + change), trial.at
-    )
+    point = replace(trial.point, lam=system.position.point.lam + change)
+    return Position(trial.nlp, point, trial.at)
 
 
 def unbounded(position: Position) -> Halt:

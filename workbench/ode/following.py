@@ -177,11 +177,8 @@ class Follower:
         aim = max(accuracy.mesh_goal / 2, allowed / _GAIN)
         # Coarsening ends after a while, or it may undo each refinement for ever.
         keep = self._goal.keep if self._remeshings <= _COARSENINGS else grid.breaks
+        errors, most = (accuracy.summed, accuracy.peak, accuracy.switches), self._goal.max_intervals
         while aim < 2 * accuracy.mesh and self._remeshings <= _REMESHINGS:
-            errors, most = (
-                (accuracy.summed, accuracy.peak, accuracy.switches),
-                self._goal.max_intervals,
-            )
             finer = adapted(grid, *errors, aim, keep, most)
             if finer.intervals <= most and not np.isin(finer.breaks, grid.breaks).all():
                 return finer

@@ -18,7 +18,7 @@ from workbench.status import Status
 
 T = TypeVar("T")
 U = TypeVar("U")
-_ROUGH = 1e-5
+_ROUGH = 1e-5  # the relative residual of a linear solve that need not be exact
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-3, 1e12
 
 
