@@ -194,15 +194,14 @@ class Follower:
             return here.mu, True
         # The steps that absorb the change of mesh can lower μ as well.
         mu = max(self._controller.next_mu(here, accuracy.last_mu), _ONWARD * here.mu)
-        return (accuracy.last_mu, True) if mu < 2 * accuracy.last_mu else (mu, False)
+        return _aim(mu, accuracy)
 
     def _advance(self, here: PathPoint, accuracy: Accuracy) -> Reaching:
         if here.phase == "start":
             here = replace(here, position=damped(here.position, 0.0))
         here = replace(here, position=self._relax(here.position))
         mu = self._controller.next_mu(here, accuracy.last_mu) if accuracy.barrier else 0.0
-        at_end = mu < 2 * accuracy.last_mu
-        mu = accuracy.last_mu if at_end else mu
+        mu, at_end = _aim(mu, accuracy)
         try:
             steps = self._controller.advance(here, mu, self._centering(at_end), self._mesh_error)
             return (yield from within(_STEPS_PER_LEVEL, steps))
@@ -250,6 +249,11 @@ class Follower:
             1 + 2 * self._goal.afresh
         ):
             raise halt
+
+
+def _aim(mu: float, accuracy: Accuracy) -> tuple[float, bool]:
+    """μ, or the last μ if that is close, and whether the path ends there."""
+    return (accuracy.last_mu, True) if mu < 2 * accuracy.last_mu else (mu, False)
 
 
 def _has_shrunk(here: PathPoint) -> bool:
