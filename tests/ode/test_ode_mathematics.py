@@ -14,7 +14,7 @@ from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance
 from workbench.ode.newton import NewtonSystem, Position, Residual
 from workbench.ode.pointwise import tabulate
-from workbench.ode.tape import program_of
+from workbench.ode.program import program_of
 from workbench.ode.transcription import Point, Transcription
 
 
@@ -163,7 +163,7 @@ def test_tape_agrees_with_casadi_on_every_operation():
         ca.if_else(c[0] < c[1], ca.log(-a), b), ca.if_else(c[1] < c[0], c[0], ca.log(-c[1])),
     )  # fmt: skip
     function = ca.Function("f", [z, tau, c], [rows, ca.densify(ca.jacobian(rows, z))])
-    assert program_of(function)
+    assert program_of(function, 0)
     points = np.random.default_rng(0).uniform(0.1, 0.9, (5000, 3))
     many = tabulate(function, points[:, :2], points[:, 2], np.array([0.7, 0.6]))
     for rows in (slice(50), slice(-50, None)):

@@ -11,6 +11,8 @@ from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.pointwise import tabulate
 
 _SCAN = np.linspace(0.0, 1.0, 4097)
+_EVEN, _CROWDED = np.arange(1, 16) / 16, np.outer([-1, 1], 0.25 ** np.arange(2, 26)).ravel()
+_RESOLUTION = 2e-16  # just above the spacing of numbers below 1
 _MOST_BREAKS = 500
 _NOTICEABLE = 1e-3  # of a row's largest value; printed constants leave smaller seams
 
@@ -68,18 +70,23 @@ def jumps_along(instance: Instance, trajectory: Trajectory, moved: bool) -> list
     ]
 
 
+@np.errstate(all="ignore")
 def _zeros(
     function: Callable[[np.ndarray], np.ndarray], scan: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The sign changes of each column between the points of `scan`: where, and which column."""
-    positive = function(scan) > 0
+    values = function(scan)
+    positive = values > 0
     cell, column = np.nonzero(positive[:-1] != positive[1:])
-    left, width = scan[cell], scan[cell + 1] - scan[cell]
-    each, fractions = np.arange(len(cell)), np.arange(1, 65) / 64
-    while len(cell) and width.max() > 1e-16:
-        samples = function((left[:, None] + width[:, None] * fractions).ravel())
-        signs = samples.reshape(len(cell), 64, -1)[each, :, column] > 0
-        changed = signs != positive[cell, column][:, None]
-        changed[:, -1] = True
-        left, width = left + width * changed.argmax(axis=1) / 64, width / 64
-    return left, column
+    each, pair = np.arange(len(cell))[:, None], np.arange(2)
+    ends, heights = scan[cell[:, None] + pair], values[cell[:, None] + pair, column[:, None]]
+    while len(cell) and (widths := np.diff(ends)).max() > _RESOLUTION:
+        # Samples crowd around the secant's zero, and even ones serve where that is no guide.
+        secant = np.fmin(heights[:, :1] / -np.diff(heights), 1.0)
+        fractions = np.hstack([0 * secant + _EVEN, secant + _CROWDED]).clip(0.0, 1.0)
+        places = np.hstack([ends[:, :1], ends[:, :1] + widths * np.sort(fractions), ends[:, 1:]])
+        inside = function(places[:, 1:-1].ravel()).reshape(*fractions.shape, -1)
+        samples = np.hstack([heights[:, :1], inside[each[:, 0], :, column], heights[:, 1:]])
+        crossing = np.diff(samples > 0).argmax(axis=1)[:, None] + pair
+        ends, heights = places[each, crossing], samples[each, crossing]
+    return ends[:, 0], column

@@ -9,13 +9,11 @@ place that the ordering eliminates first, and x takes it. Solution and inertia a
 
 from __future__ import annotations
 
-import weakref
-from collections import deque
-from collections.abc import Callable
-
 import numpy as np
 import qdldl
 import scipy.sparse as sp
+
+from workbench.ode.loan import Loan
 
 # Unknowns without a partner (controls, end conditions) are regularised; refinement undoes that.
 _PRIMAL_FLOOR = 1e-11
@@ -83,26 +81,15 @@ class Pattern:
         np.add.at(data, self.sheared[entries], values * self.sheared_by[entries])
 
 
-class Loan:
-    """A pattern that one run has taken from the spares, to which it returns afterwards."""
-
-    def __init__(self, spares: deque[Pattern], new: Callable[[], Pattern]) -> None:
-        try:
-            self.pattern = spares.pop()
-        except IndexError:
-            self.pattern = new()
-        weakref.finalize(self, spares.append, self.pattern)
-
-
 class SaddlePoint:
     """One pattern, factored again and again. Those that share a loan may take turns."""
 
     def __init__(
-        self, loan: Loan, x_weights: np.ndarray, c_weights: np.ndarray, steady: np.ndarray
+        self, loan: Loan[Pattern], x_weights: np.ndarray, c_weights: np.ndarray, steady: np.ndarray
     ) -> None:
         """`steady` holds the Jacobian's last entries, which never change."""
         self._loan, self._x_weights, self._c_weights = loan, x_weights, c_weights
-        self._pattern = pattern = loan.pattern
+        self._pattern = pattern = loan.item
         self.primal = len(x_weights)
         floor = np.concatenate([_PRIMAL_FLOOR * x_weights, -_DUAL_FLOOR * c_weights])
         floor[self.primal + pattern.paired_rows] = 0.0

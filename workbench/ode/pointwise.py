@@ -10,13 +10,14 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from workbench.ode.tape import Tape, program_of
+from workbench.ode.program import program_of
+from workbench.ode.tape import Tape
 
 # CasADi builds graphs in shared tables, and not every build guards them. Evaluation needs no lock.
 SYMBOLIC_LOCK = threading.RLock()
 
 
-_MANY = 128  # points, from which NumPy is quicker than CasADi's interpreter
+_MANY = 64  # points, from which NumPy is quicker than CasADi's interpreter
 
 
 @lru_cache(maxsize=256)
@@ -52,16 +53,22 @@ class _Interpreted:
             if own is not array:
                 array[...] = own
 
+    finish = run
+
 
 def bound(
-    function: ca.Function, count: int, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]
+    function: ca.Function,
+    count: int,
+    inputs: Sequence[np.ndarray],
+    outputs: Sequence[np.ndarray],
+    late_outputs: int = 0,
 ) -> Tape | _Interpreted:
     """A function of `count` points, tied to arrays that `run` reads and writes.
 
-    The last input is common to all points, and is read only now.
+    The last input is common to all points, and is read only now. Late outputs wait for `finish`.
     """
     with SYMBOLIC_LOCK:
-        if count >= _MANY and (program := program_of(function)):
+        if count >= _MANY and (program := program_of(function, late_outputs)):
             return Tape(program, count, inputs, outputs)
         return _Interpreted(function, count, inputs, outputs)
 
@@ -113,16 +120,18 @@ class Block:
         curvature = ca.jacobian(ca.gradient(ca.dot(multipliers, self._outputs), z), z).T
         self.curved = np.zeros((self.size, self.size), dtype=bool)  # the pairs of z that enter it
         self.curved[curvature.sparsity().get_triplet()] = True
-        hessian = ca.cse(ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T))
+        hessian = ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T)
         rows, columns = hessian.sparsity().get_triplet()
         self.hessian_entries = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
         arguments = [z, inputs[1], multipliers, stiffness, inputs[2]]
-        self.hessian = ca.Function("hessian", arguments, [hessian])
+        # One function, because the Hessian needs most of what the Jacobian has computed.
+        expansion = ca.cse([self._outputs, slopes, hessian])
+        self.expansion = ca.Function("expansion", arguments, expansion)
 
     def translate(self) -> None:
         """Get the functions ready for many points. Like deriving, this is done once per problem."""
-        for function in (self.values, self.linearization, self.hessian):
-            program_of(function)
+        for function, late in ((self.values, 0), (self.linearization, 0), (self.expansion, 1)):
+            program_of(function, late)
 
     @cached_property
     def depends(self) -> np.ndarray:

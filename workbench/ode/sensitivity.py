@@ -7,13 +7,14 @@ solve with the Newton matrix at the solution.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from workbench.model.ode_spec import ODESnapshot, Variable
+from workbench.model.formula import Formula
+from workbench.model.ode_spec import ODESnapshot, ODEStructure, Variable
 from workbench.ode.instance import Instance, Trajectory
 from workbench.ode.jumps import Jump, jumps_along
 from workbench.ode.newton import NewtonSystem, Position, Residual
@@ -22,28 +23,29 @@ from workbench.ode.pointwise import SYMBOLIC_LOCK, tabulate
 
 def _constants_chain(problem: ODESnapshot) -> tuple[np.ndarray, np.ndarray]:
     """How all constants, and the start and a fixed duration, follow a change of each constant."""
-    structure, count = problem.structure, len(problem.constants)
+    derived = tuple((one.name, one.formula) for one in problem.declared if one.formula.names)
+    values = np.array([problem.constants[name] for name in problem.structure.constants], float)
     with SYMBOLIC_LOCK:
-        functions, changes = structure.functions(), ca.SX.sym("change", count)
-        names: dict[str, Any] = {"pi": np.pi}
-        change = dict(zip(structure.constants, ca.vertsplit(changes)))
-        for constant in problem.declared:
-            formula, value = constant.formula, problem.constants[constant.name]
-            made = formula.evaluate(names, functions) if formula.names else value
-            names[constant.name] = change[constant.name] + made
-        start = structure.start.evaluate(names, functions)
-        end = (
-            start
-            if isinstance(structure.end, Variable)
-            else structure.end.evaluate(names, functions)
-        )
-        values = ca.vertcat(
-            ca.SX(0, 1), *(names[name] for name in structure.constants), start, end - start
-        )
-        slopes = ca.Function("chain", [changes], [ca.jacobian(values, changes)])(
-            np.zeros(count)
-        ).full()
-    return slopes[:count], slopes[count:]
+        slopes = _chain_function(problem.structure, derived)(values).full()
+    return slopes[: len(values)], slopes[len(values) :]
+
+
+@lru_cache(maxsize=64)
+def _chain_function(
+    structure: ODEStructure, derived: tuple[tuple[str, Formula], ...]
+) -> ca.Function:
+    count, functions = len(structure.constants), structure.functions()
+    values, changes = ca.SX.sym("value", count), ca.SX.sym("change", count)
+    change = dict(zip(structure.constants, ca.vertsplit(changes)))
+    names: dict[str, Any] = {"pi": np.pi}
+    names.update(zip(structure.constants, ca.vertsplit(values + changes)))
+    for name, formula in derived:
+        names[name] = change[name] + formula.evaluate(names, functions)
+    start = structure.start.evaluate(names, functions)
+    end = start if isinstance(structure.end, Variable) else structure.end.evaluate(names, functions)
+    following = ca.vertcat(ca.SX(0, 1), *(names[name] for name in change), start, end - start)
+    slopes = ca.substitute(ca.jacobian(following, changes), changes, ca.SX.zeros(count))
+    return ca.Function("chain", [values], [slopes])
 
 
 def _jump_shift(instance: Instance, jump: Jump) -> np.ndarray:

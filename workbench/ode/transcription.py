@@ -18,8 +18,9 @@ import numpy as np
 
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Multipliers, Trajectory
-from workbench.ode.kkt import Loan, SaddlePoint
+from workbench.ode.kkt import Pattern, SaddlePoint
 from workbench.ode.layout import Layout, layout_of
+from workbench.ode.loan import Loan
 from workbench.ode.pointwise import bound, tabulate
 from workbench.ode.scaling import Scaling
 
@@ -57,7 +58,7 @@ class Transcription:
     """Evaluates the discrete problem. It owns buffers, so each run needs its own."""
 
     layout: Layout
-    _loan: Loan | None
+    _loan: Loan[Pattern] | None
 
     def __init__(
         self,
@@ -104,7 +105,7 @@ class Transcription:
         def tables(heights: Iterable[int]) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
             """A buffer, and its parts for the two blocks with one row for each point."""
             (inner, outer), count = heights, layout.counts[0]
-            buffer = np.empty(inner * count + outer)
+            buffer = np.zeros(inner * count + outer)
             cut = inner * count
             return buffer, (buffer[:cut].reshape(inner, count).T, buffer[None, cut:])
 
@@ -114,13 +115,13 @@ class Transcription:
         self._multipliers, self._multiplier_parts = tables(sum(block.counts) for block in blocks)
         self._stiffness, stiffness = tables(block.counts[2] for block in blocks)
         self._curvature, curvature = tables(len(block.hessian_entries[0]) for block in blocks)
-        self._linearizations, self._hessians = [], []
+        self._expansions = []
+        self._expanded: np.ndarray | None = None  # the x at which they have run
         for side, (block, count) in enumerate(zip(blocks, layout.counts)):
-            inputs = [self._z_parts[side], self._taus[side], constants]
-            outputs = [values[side], slopes[side]]
-            self._linearizations.append(bound(block.linearization, count, inputs, outputs))
-            inputs[2:2] = self._multiplier_parts[side], stiffness[side]
-            self._hessians.append(bound(block.hessian, count, inputs, [curvature[side]]))
+            z, multipliers = self._z_parts[side], self._multiplier_parts[side]
+            inputs = [z, self._taus[side], multipliers, stiffness[side], constants]
+            outputs = [values[side], slopes[side], curvature[side]]
+            self._expansions.append(bound(block.expansion, count, inputs, outputs, late_outputs=1))
 
     @cached_property
     def saddle_point(self) -> SaddlePoint:
@@ -144,9 +145,7 @@ class Transcription:
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
         layout = self.layout
-        (x * self.sizes).take(layout.z_index, out=self._z, mode="clip")
-        for function in self._linearizations:
-            function.run()
+        self._expand(x)
         table, first = self._values / self._table_sizes, layout.counts[0]
         rises = (self._nodes(x) @ self.grid.scheme.derivative.T).ravel()
         table[first : first + len(rises)] -= rises * self._inverse_widths
@@ -156,6 +155,13 @@ class Transcription:
         finite = math.isfinite(values.sum() + own.sum())
         slopes = np.concatenate([own, self._differences])
         return Evaluation(objective, values[self._c], values[self._g], slopes, x, finite)
+
+    def _expand(self, x: np.ndarray) -> None:
+        if x is not self._expanded:
+            self._expanded = x
+            (x * self.sizes).take(self.layout.z_index, out=self._z, mode="clip")
+            for function in self._expansions:
+                function.run()
 
     def _nodes(self, x: np.ndarray) -> np.ndarray:
         """A row for each state and interval, with the distance travelled at its nodes."""
@@ -217,8 +223,8 @@ class Transcription:
         layout = self.layout
         self._fill_in(point, cost)
         (stiffness * self._spring_scale).take(layout.g_index, out=self._stiffness, mode="clip")
-        for function in self._hessians:
-            function.run()
+        for function in self._expansions:
+            function.finish()
         entries, cut = np.zeros(len(layout.hessian_entries[0])), len(self._curvature)
         np.multiply(self._curvature, self._curvature_scale, entries[:cut])
         if self.damping.any():
@@ -227,7 +233,7 @@ class Transcription:
         return entries
 
     def _fill_in(self, point: Point, cost: float) -> None:
-        (point.x * self.sizes).take(self.layout.z_index, out=self._z, mode="clip")
+        self._expand(point.x)
         weighted = self._weighted(point.lam, point.eta, cost) / self._row_sizes
         weighted.take(self.layout.row_index, out=self._multipliers, mode="clip")
 
