@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from html import escape
 from typing import Any
 
 import panel as pn
@@ -80,10 +81,16 @@ _GRID = """
 """
 
 
+class _Markup(pn.pane.HTML):
+    def _update(self, ref: str, model: Any) -> None:
+        """Only the text has changed. Panel would work out every property again, in a millisecond."""
+        model.text = escape(self.object)
+
+
 def markup(html: str = "", **options: Any) -> pn.pane.HTML:
     """A pane of HTML. It runs scripts, so escape whatever a user wrote."""
     defaults = {"margin": 0, "sizing_mode": "stretch_width", "disable_math": True}
-    return pn.pane.HTML(html, stylesheets=[_TEXT], **defaults | options)
+    return _Markup(html, stylesheets=[_TEXT], **defaults | options)
 
 
 def heading(text: str) -> pn.pane.HTML:

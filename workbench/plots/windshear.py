@@ -91,5 +91,6 @@ def _arrows(problem: ODESnapshot, altitudes: np.ndarray) -> tuple[np.ndarray, np
     tail = x / _ASPECT + 1j * h
     shaft = _ARROW_SECONDS * (along + 1j * up)
     tip, barb = tail + shaft, 0.2 * shaft
-    strokes = np.column_stack([tail, tip, tip - barb * (1 + 0.5j), tip, tip - barb * (1 - 0.5j)])
-    return joined((_ASPECT * stroke.real, stroke.imag) for stroke in strokes)
+    barbs, lifted_pen = (tip - barb * (1 + 0.5j), tip, tip - barb * (1 - 0.5j)), np.nan * tip
+    strokes = np.column_stack([tail, tip, *barbs, lifted_pen]).ravel()
+    return _ASPECT * strokes.real, strokes.imag
