@@ -83,7 +83,7 @@ _GRID = """
 
 class _Markup(pn.pane.HTML):
     def _update(self, ref: str, model: Any) -> None:
-        """Only the text has changed. Panel would work out every property again, in a millisecond."""
+        """Only the text has changed. Panel would work out every property again, which is slow."""
         model.text = escape(self.object)
 
 
