@@ -133,7 +133,8 @@ def _study(
 @lru_cache(maxsize=512)
 def _other_steps(label: str, size: int) -> float:
     example, key, settings = _OTHERS[label]
-    return _steps(solve(gallery.snapshot(example), **settings | {key: size}))
+    sized: dict[str, Any] = settings | {key: size}
+    return _steps(solve(gallery.snapshot(example), **sized))
 
 
 def _steps(solution: Any) -> float:
