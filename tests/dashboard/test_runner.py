@@ -4,8 +4,9 @@ import threading
 from types import SimpleNamespace
 
 import panel as pn
+from bokeh.document import Document
 
-from workbench.dashboards import controls
+from workbench.dashboards import controls, style
 from workbench.dashboards.runner import Job, Runner, finished
 from workbench.solving import Run
 
@@ -77,3 +78,11 @@ def test_a_slider_reports_its_first_move_at_once_and_gathers_a_drag(monkeypatch)
     slider, clock = controls.PromptSlider(), iter([10.0, 10.015625, 10.0625, 12.0])
     monkeypatch.setattr(controls, "time", SimpleNamespace(monotonic=lambda: next(clock)))
     assert [slider._debounce for _ in range(4)] == [0, 35, 38, 0]
+
+
+def test_markup_sends_what_panels_own_pane_would():
+    panes = style.markup("old"), pn.pane.HTML("old")
+    models = [pane.get_root(Document()) for pane in panes]
+    for pane in panes:
+        pane.object = '<p title="a &amp; b">&lt;script&gt;</p>'
+    assert "title" in models[0].text and models[0].text == models[1].text

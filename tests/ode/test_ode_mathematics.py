@@ -9,11 +9,11 @@ import scipy.sparse as sp
 from closed_forms import CLOSED_FORMS
 
 import workbench as wb
-from workbench.ode import complementarity, guess, kkt, start
+from workbench.ode import complementarity, guess, jumps, kkt, start
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance
 from workbench.ode.newton import NewtonSystem, Position, Residual
-from workbench.ode.pointwise import tabulate
+from workbench.ode.pointwise import bound, tabulate
 from workbench.ode.program import program_of
 from workbench.ode.transcription import Point, Transcription
 
@@ -170,6 +170,32 @@ def test_tape_agrees_with_casadi_on_every_operation():
         few = tabulate(function, points[rows, :2], points[rows, 2], np.array([0.7, 0.6]))
         for by_tape, by_casadi in zip(many, few):
             np.testing.assert_allclose(by_tape[rows], by_casadi, rtol=1e-12)
+
+
+@pytest.mark.parametrize("count", [70, 2500])  # one chunk of points, and several
+def test_late_outputs_follow_their_own_inputs_and_tapes_do_not_share_a_table(count):
+    z, weight, c = ca.SX.sym("z"), ca.SX.sym("weight"), ca.SX.sym("c")
+    shared = ca.exp(c * z)
+    function = ca.Function("f", [z, weight, c], [shared + 1, weight * shared])
+    tapes = []
+    for constant in (2.0, -1.0):
+        points, weights, early, late = np.random.default_rng(0).random((4, count, 1))
+        tape = bound(function, count, [points, weights, np.array([constant])], [early, late], 1)
+        tape.run()
+        tapes.append((tape, np.exp(constant * points), weights, early, late))
+    for tape, exact, weights, early, late in tapes:
+        weights *= 3
+        tape.finish()
+        np.testing.assert_allclose([early, late], [exact + 1, weights * exact], rtol=1e-14)
+
+
+def test_zeros_of_smooth_flat_and_jumping_switches_are_found_to_rounding():
+    def switches(tau):
+        return np.column_stack([np.cos(5 * tau), (tau - 0.3) ** 3, np.where(tau < 0.7, -1e-9, 5)])
+
+    places, columns = jumps._zeros(switches, np.linspace(0, 1, 8))
+    np.testing.assert_array_equal(columns, [0, 1, 2, 0])
+    np.testing.assert_allclose(places, [np.pi / 10, 0.3, 0.7, 3 * np.pi / 10], rtol=0, atol=4e-16)
 
 
 def test_radau_objective_converges_with_order_five_and_the_estimate_follows():

@@ -75,6 +75,14 @@ def test_derived_constants_and_the_final_time_follow():
     assert found.trajectory("tf", "a") == pytest.approx(-2, rel=1e-4)
 
 
+def test_a_derived_constant_follows_at_the_present_values_until_it_is_set():
+    # J = d², with d = a² unless it is given.
+    made = problem(1, {"x": (0, "d", "u")}, {"u": {}}, "u^2", constants={"a": 1, "d": "a^2"})
+    for change, slopes in (({}, (4, 2)), ({"a": 2}, (32, 8)), ({"d": 3}, (0, 6))):
+        found = wb.solve(made.snapshot().with_constants(**change)).sensitivities()
+        assert found.objective == pytest.approx(dict(zip("ad", slopes)), rel=1e-6, abs=1e-9)
+
+
 def test_a_constant_that_moves_a_jump_in_the_data():
     # J = 1/(s + (1 − s)/4).
     priced = problem(

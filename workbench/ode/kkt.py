@@ -9,6 +9,8 @@ place that the ordering eliminates first, and x takes it. Solution and inertia a
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import qdldl
 import scipy.sparse as sp
@@ -91,7 +93,7 @@ class SaddlePoint:
         self._loan, self._x_weights, self._c_weights = loan, x_weights, c_weights
         self._pattern = pattern = loan.item
         self.primal = len(x_weights)
-        floor = np.concatenate([_PRIMAL_FLOOR * x_weights, -_DUAL_FLOOR * c_weights])
+        floor = floors(x_weights, c_weights)
         floor[self.primal + pattern.paired_rows] = 0.0
         self._slot_floor = floor.take(pattern.owners)
         self._norm_weights = 1 / np.concatenate([x_weights, c_weights]).take(pattern.owners)
@@ -145,29 +147,50 @@ class SaddlePoint:
         self._load()
         pattern, right = self._pattern, np.concatenate([primal, dual])
         right = right.take(pattern.owners) + pattern.slot_shear * right.take(pattern.slot_mates)
-        answer = pattern.solver.solve(right)
-        if not self._trusted:
-            answer = self._refine(answer, right)
+        answer = pattern.solver.solve(right) if self._trusted else self._checked(right)
         answer = answer.take(pattern.slots)
         sheared = pattern.dual_shear * answer.take(pattern.dual_mates)
         return answer[: self.primal], answer[self.primal :] + sheared
 
-    def _refine(self, answer: np.ndarray, right: np.ndarray) -> np.ndarray:
-        whole = (right * right) @ self._norm_weights
-        pattern, best, least = self._pattern, answer, np.inf
+    def _checked(self, right: np.ndarray) -> np.ndarray:
+        pattern = self._pattern
         overlap = self._data.take(pattern.slot_diagonal) + self._slot_floor
-        for attempt in range(_REFINEMENTS):
-            rest = right - pattern.upper @ answer - pattern.lower @ answer + overlap * answer
-            size = (rest * rest) @ self._norm_weights
-            if size <= self._accuracy**2 * whole:
-                if attempt == 0 and whole:
-                    self._trusted, self._error = True, size / whole
-                return answer
-            if not size < 0.25 * least:
-                return answer if size < least else best
-            best, least = answer, size
-            answer = answer + pattern.solver.solve(rest)
+
+        def rest_of(answer: np.ndarray) -> np.ndarray:
+            return right - pattern.upper @ answer - pattern.lower @ answer + overlap * answer
+
+        answer, error, solves = refined(
+            pattern.solver.solve, rest_of, right, self._norm_weights, self._accuracy
+        )
+        if solves == 1 and error <= self._accuracy**2 and right.any():
+            self._trusted, self._error = True, error
         return answer
+
+
+def floors(x_weights: np.ndarray, c_weights: np.ndarray) -> np.ndarray:
+    """The regularisation of the diagonal."""
+    return np.concatenate([_PRIMAL_FLOOR * x_weights, -_DUAL_FLOOR * c_weights])
+
+
+def refined(
+    solve: Callable[[np.ndarray], np.ndarray],
+    rest_of: Callable[[np.ndarray], np.ndarray],
+    right: np.ndarray,
+    weights: np.ndarray,
+    accuracy: float,
+) -> tuple[np.ndarray, float, int]:
+    """Iterative refinement. Returns the answer, its squared relative residual, and the solves."""
+    whole = float((right * right) @ weights) or 1.0
+    best = answer = solve(right)
+    least = np.inf
+    for solves in range(1, _REFINEMENTS + 1):
+        rest = rest_of(answer)
+        error = float((rest * rest) @ weights) / whole
+        if error <= accuracy**2 or not error < 0.25 * least:
+            return (answer, error, solves) if error < least else (best, least, solves)
+        best, least = answer, error
+        answer = answer + solve(rest)
+    return answer, least, _REFINEMENTS + 1
 
 
 class _TwinnedTriangle:

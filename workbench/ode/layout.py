@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from workbench.ode.equations import Equations
+from workbench.ode.fronts import Fronts
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Trajectory
 from workbench.ode.kkt import Pattern
@@ -24,6 +25,10 @@ from workbench.ode.kkt import Pattern
 _SHEAR = 1e-3
 _MOST_KEPT = 16
 _LARGEST_KEPT = 80_000  # derivatives; with its factors, such a layout takes some tens of MB
+# An interval's sweep takes as long as _SWEEP_OVERHEAD + width³/_DENSE_GAIN sparse operations.
+_SWEEP_OVERHEAD, _DENSE_GAIN = 150_000, 8
+_NARROW = 50  # below this width, even full blocks take fewer operations than that overhead
+_TRIAL_INTERVALS = 25
 
 
 class Layout:
@@ -132,6 +137,22 @@ class Layout:
         return Pattern(*entries, len(self.x_kinds), partner, shear)
 
     @cached_property
+    def fronts(self) -> Fronts:
+        """The same matrix in dense blocks."""
+        count, primal = self._grid.intervals, len(self.x_kinds)
+        equalities = self._row_tables[0][self.blocks[0].equalities].T - self.c.start + primal
+        defects, others = np.split(equalities, [self._equations.states], axis=1)
+        free = np.hstack([self.control_index, others])
+        rows, columns = self.jacobian_entries
+        return Fronts(
+            self.hessian_entries,
+            (primal + rows, columns),
+            primal + self.c.stop - self.c.start,
+            self.state_nodes.transpose(1, 2, 0),
+            *(table.reshape(count, -1) for table in (free, defects)),
+        )
+
+    @cached_property
     def strict(self) -> np.ndarray:
         """The rows of g that are simple bounds."""
         parts = self._equations.point, self._equations.ends
@@ -150,3 +171,16 @@ def layout_of(equations: Equations, grid: Grid) -> Layout:
     block = equations.point.block
     small = len(grid.tau) * (len(block.rows) + len(block.hessian_entries[0])) <= _LARGEST_KEPT
     return (_kept if small else Layout)(equations, grid.scheme_name, grid.intervals)
+
+
+@lru_cache(maxsize=_MOST_KEPT)
+def is_dense(equations: Equations, scheme_name: str) -> bool:
+    """Whether a sweep over dense blocks is quicker than the sparse factorization."""
+    grid = Grid.uniform(_TRIAL_INTERVALS, scheme_name)
+    width = equations.states + grid.scheme.stages * (equations.states + equations.controls)
+    if width < _NARROW:
+        return False
+    layout = layout_of(equations, grid)
+    factor = layout.new_pattern().solver.factors()[0]
+    operations = np.square(np.diff(factor.indptr), dtype=float).sum() / grid.intervals
+    return operations > _SWEEP_OVERHEAD + (width + equations.parameters) ** 3 / _DENSE_GAIN

@@ -11,7 +11,8 @@ import math
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
@@ -19,10 +20,13 @@ import numpy as np
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance, Multipliers, Trajectory
 from workbench.ode.kkt import Pattern, SaddlePoint
-from workbench.ode.layout import Layout, layout_of
+from workbench.ode.layout import Layout, is_dense, layout_of
 from workbench.ode.loan import Loan
 from workbench.ode.pointwise import bound, tabulate
 from workbench.ode.scaling import Scaling
+
+if TYPE_CHECKING:
+    from workbench.ode.swept import SweptSaddlePoint
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -124,11 +128,19 @@ class Transcription:
             self._expansions.append(bound(block.expansion, count, inputs, outputs, late_outputs=1))
 
     @cached_property
-    def saddle_point(self) -> SaddlePoint:
+    def saddle_point(self) -> SaddlePoint | SweptSaddlePoint:
         """The Newton matrix with w and η eliminated."""
-        self._loan = self._loan or Loan(self.layout.spare_patterns, self.layout.new_pattern)
+        layout, weights = self.layout, (self.x_weights, self.c_weights)
         steady = self._differences * self._entry_weights[-len(self._differences) :]
-        return SaddlePoint(self._loan, self.x_weights, self.c_weights, steady)
+        borrow = partial(Loan, layout.spare_patterns, layout.new_pattern)
+        if is_dense(self.instance.equations, self.grid.scheme_name):
+            from workbench.ode import swept  # SciPy's LAPACK is slow to import
+
+            return swept.SweptSaddlePoint(
+                layout.fronts, *weights, lambda: SaddlePoint(borrow(), *weights, steady)
+            )
+        self._loan = self._loan or borrow()
+        return SaddlePoint(self._loan, *weights, steady)
 
     @cached_property
     def relaxed(self) -> np.ndarray:

@@ -1,0 +1,125 @@
+"""The Newton matrix cut into a dense block for each interval, its front, and one for the rest.
+
+A front's unknowns are the interval's states; its free ones, which are the controls and the
+multipliers of pointwise equalities; and its border, which is its left state and the shared
+unknowns. Below their rows come the defects. The head holds all that belongs to no interval.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from workbench.ode.kkt import Entries
+
+
+class Fronts:
+    """Unknowns are numbered as in the matrix: x, and then the multipliers of c."""
+
+    def __init__(
+        self,
+        hessian: Entries,
+        jacobian: Entries,
+        size: int,
+        nodes: np.ndarray,
+        free: np.ndarray,
+        defects: np.ndarray,
+    ) -> None:
+        """`hessian` holds one triangle, and `nodes` the states as (interval, node, state).
+
+        `free` and `defects` have a row for each interval.
+        """
+        count, order = len(nodes), nodes.shape[2]
+        own = np.hstack([nodes[:, 1:].reshape(count, -1), free])
+        self.defects, self.states, self.free = defects, defects.shape[1], free.shape[1]
+        self._size, self._curvatures = size, len(hessian[0])
+        self._list_entries(hessian, jacobian)
+        rows, columns = self._rows, self._columns
+
+        owner = np.full(size, -1)
+        owner[own] = owner[defects] = np.arange(count)[:, None]
+        self.head_members = np.flatnonzero(owner < 0)
+        row_owner, column_owner = owner.take(rows), owner.take(columns)
+        # The initial states are the first interval's left state, and need no sharing for that.
+        reach = np.full(size, -1)
+        reach[nodes[0, 0]] = 0
+        shared = np.unique(columns[(column_owner < 0) & (row_owner > reach.take(columns))])
+        self.members = np.hstack([own, nodes[:, 0], shared[None].repeat(count, axis=0)])
+        self.border, width = order + len(shared), self.members.shape[1]
+        self.head_border = np.searchsorted(self.head_members, self.members[0, own.shape[1] :])
+        # Where the next interval's border lies in this one's front.
+        self.onward = np.r_[self.states - order : self.states, width - len(shared) : width]
+        self.onward_places = (self.onward + width * self.onward[:, None]).ravel()
+
+        inside, outside = np.zeros((2, size), dtype=np.intp)
+        inside[own], inside[defects] = np.arange(own.shape[1]), width + np.arange(self.states)
+        outside[nodes[:, 0]] = own.shape[1] + np.arange(order)
+        outside[shared] = np.arange(width - len(shared), width)
+        front = np.maximum(row_owner, column_owner)
+        row, column = (
+            np.where(owners == front, inside.take(index), outside.take(index))
+            for index, owners in ((rows, row_owner), (columns, column_owner))
+        )
+        at_head = front < 0
+        kept = np.flatnonzero(~at_head & (column < width))
+        kept = kept[np.argsort(front.take(kept), kind="stable")]
+        self._curved, self._defective = curved, defective = [
+            kept[side] for side in (row[kept] < width, row[kept] >= width)
+        ]
+        self._curved_cuts, self._defective_cuts = (
+            np.searchsorted(front[part], np.arange(count + 1)).tolist()
+            for part in (curved, defective)
+        )
+        self._places = (row + width * column)[curved]
+        self._defect_places = (row - width + self.states * column)[defective]
+        self._curved_places = tuple((front * width + side)[curved] for side in (row, column))
+        self._at_head = np.flatnonzero(at_head)
+        self._head_places = tuple(
+            np.searchsorted(self.head_members, side[at_head]) for side in (rows, columns)
+        )
+        self.noise = np.random.default_rng(0).standard_normal(size)
+
+    def _list_entries(self, hessian: Entries, jacobian: Entries) -> None:
+        """Both triangles, and the diagonal once more."""
+        diagonal = np.arange(self._size)
+        rows, columns = (np.concatenate([*pair, diagonal]) for pair in zip(hessian, jacobian))
+        self._mirrored = np.flatnonzero(rows != columns)
+        self._rows = np.concatenate([rows, columns.take(self._mirrored)])
+        self._columns = np.concatenate([columns, rows.take(self._mirrored)])
+
+    def values(self, hessian: np.ndarray, jacobian: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+        """The entries, as the other methods take them. The Hessian's last zeros may be left off."""
+        zeros = np.zeros(self._curvatures - len(hessian))
+        triangle = np.concatenate([hessian, zeros, jacobian, diagonal])
+        return np.concatenate([triangle, triangle.take(self._mirrored)])
+
+    def matrix(self, values: np.ndarray) -> sp.coo_array:
+        return sp.coo_array((values, (self._rows, self._columns)), (self._size,) * 2)
+
+    def curvature(self, values: np.ndarray) -> sp.coo_array:
+        """The fronts without their defects, along the diagonal of one matrix."""
+        shape = (self.members.size,) * 2
+        return sp.coo_array((values.take(self._curved), self._curved_places), shape)
+
+    def backwards(
+        self, values: np.ndarray, defects: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """From the last front to the first: its curvature, once `defects` has its other rows."""
+        curved, defective = values.take(self._curved), values.take(self._defective)
+        count, width = self.members.shape
+        for index in reversed(range(count)):
+            part, rows = slice(*self._defective_cuts[index : index + 2]), defects[index].ravel("K")
+            rows[:] = 0.0
+            np.add.at(rows, self._defect_places[part], defective[part])
+            part = slice(*self._curved_cuts[index : index + 2])
+            flat = np.bincount(self._places[part], curved[part], width * width)
+            yield index, flat.reshape(width, width).T
+
+    def head(self, values: np.ndarray, quadratic: np.ndarray) -> np.ndarray:
+        """The head, with a quadratic in the first interval's border."""
+        head = np.zeros((len(self.head_members),) * 2)
+        np.add.at(head, self._head_places, values.take(self._at_head))
+        np.add.at(head, np.ix_(self.head_border, self.head_border), quadratic)
+        return head

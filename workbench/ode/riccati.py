@@ -1,0 +1,135 @@
+"""A Riccati sweep, which factors the Newton matrix in dense blocks.
+
+From the last interval to the first, the collocation equations eliminate an interval's states, and
+then its free unknowns are eliminated with pivoting. That leaves a quadratic in its border. The
+pivots' signs add up to the inertia. The names are those of `fronts.py`.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from threading import Lock
+
+import numpy as np
+from scipy.linalg.blas import dgemm
+from scipy.linalg.lapack import dgesv, dgetrs, dsysv, dsytrf, dsytrs
+from threadpoolctl import ThreadpoolController
+
+from workbench.ode.fronts import Fronts
+
+_libraries = cache(ThreadpoolController)
+_LIMITING = Lock()  # the limit on BLAS threads is the whole process's
+
+
+class Sweep:
+    """The factors, in arrays with an entry for each interval. LAPACK works on them in place."""
+
+    def __init__(self, fronts: Fronts) -> None:
+        self._fronts = fronts
+        (count, width), states, border = fronts.members.shape, fronts.states, fronts.border
+        self._defects = np.empty((count, width, states)).mT
+        # Minus the derivatives of the states by all other unknowns, and of the free by the border.
+        self._response = self._defects[:, :, states:]
+        self._gain = np.empty((count, fronts.free, border))
+        self._later = np.empty((count, border, border))  # the quadratic that later intervals leave
+
+    def factor(self, values: np.ndarray) -> None:
+        """If a block is singular, no answer is finite."""
+        # On blocks this small, the threads of NumPy's and SciPy's BLAS hinder each other.
+        with _LIMITING, _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            self._eliminate(values)
+            self._close_loop()
+
+    def _eliminate(self, values: np.ndarray) -> None:
+        fronts, states, free = self._fronts, self._fronts.states, self._fronts.free
+        self._curvature = fronts.curvature(values)
+        self._collocation: deque[tuple[np.ndarray, np.ndarray]] = deque()
+        self._pivots: deque[tuple[np.ndarray, np.ndarray]] = deque()
+        quadratic = np.zeros((fronts.border, fronts.border))
+        for index, hessian in fronts.backwards(values, self._defects):
+            square, response = self._defects[index, :, :states], self._response[index]
+            lu, order, _, singular = dgesv(square, response, overwrite_a=True, overwrite_b=True)
+            self._collocation.appendleft((lu, order))
+            self._later[index] = quadratic
+            hessian.ravel("K")[fronts.onward_places] += quadratic.ravel("K")
+            bent = dgemm(-1.0, hessian[:, :states], response, 1.0, hessian[:, states:])
+            reduced = dgemm(-1.0, response, bent[:states], 1.0, bent[states:], trans_a=True)
+            quadratic, coupling, flat = reduced[free:, free:], reduced[:free, free:], 0
+            if free:
+                ldl, order, self._gain[index], flat = dsysv(reduced[:free, :free], coupling)
+                self._pivots.appendleft((ldl, order))
+                quadratic = quadratic - coupling.T @ self._gain[index]
+            quadratic = (quadratic + quadratic.T) * (np.nan if singular or flat else 0.5)
+        self._head = dsytrf(fronts.head(values, quadratic))[:2]
+
+    def _close_loop(self) -> None:
+        """The next border's derivatives by the free unknowns, and by this border with feedback."""
+        fronts, states, free = self._fronts, self._fronts.states, self._fronts.free
+        kept = np.arange(states, fronts.members.shape[1])
+        onward = np.tile(1.0 * (fronts.onward[:, None] == kept), (len(self._gain), 1, 1))
+        ends = fronts.onward[fronts.onward < states]
+        onward[:, : len(ends)] = -self._response[:, ends]
+        self._steering = onward[:, :, :free]
+        self._transition = onward[:, :, free:] - self._steering @ self._gain
+
+    def positive(self) -> int:
+        """The number of positive eigenvalues. A pivot of two rows has one of each sign."""
+        blocks = [self._head, *self._pivots]
+        diagonal = np.concatenate([ldl.diagonal() for ldl, _ in blocks])
+        single = np.concatenate([order for _, order in blocks]) > 0
+        own = np.count_nonzero(single & (diagonal > 0)) + np.count_nonzero(~single) // 2
+        return int(own) + self._fronts.defects.size
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        """Backwards for each border's pull, forwards for the unknowns, and then the costates."""
+        fronts = self._fronts
+        states, free, onward = fronts.states, fronts.free, fronts.onward
+        own = states + free
+        loads, local = np.zeros((2, *fronts.members.shape))
+        loads[:, :own] = right.take(fronts.members[:, :own])
+        local[:, :states] = _each(dgetrs, self._collocation, right.take(fronts.defects))
+
+        rests = self._unbalanced(loads, local)
+        reduced = rests[:, states:] - _times(self._response.mT, rests[:, :states])
+        pulls = reduced[:, free:] - _times(self._gain.mT, reduced[:, :free])
+        pulls = _recur(np.zeros(fronts.border), self._transition.mT[::-1], pulls[::-1])[::-1]
+        loads[:, onward] += pulls[1:]
+        pushes = reduced[:, :free] + _times(self._steering.mT, pulls[1:])
+        moves = _each(dsytrs, self._pivots, pushes) if free else pushes
+
+        answer, head = np.empty(len(right)), right.take(fronts.head_members)
+        np.add.at(head, fronts.head_border, pulls[0])
+        answer[fronts.head_members] = head = dsytrs(*self._head, head)[0]
+        drifts = local[:, onward] + _times(self._steering, moves)
+        local[:, own:] = _recur(head.take(fronts.head_border), self._transition, drifts)[:-1]
+        local[:, states:own] = moves - _times(self._gain, local[:, own:])
+        local[:, :states] -= _times(self._response, local[:, states:])
+        answer[fronts.members[:, :own]] = local[:, :own]
+        rests = self._unbalanced(loads, local)[:, :states]
+        answer[fronts.defects] = _each(partial(dgetrs, trans=1), self._collocation, rests)
+        return answer
+
+    def _unbalanced(self, loads: np.ndarray, local: np.ndarray) -> np.ndarray:
+        """What the curvature of each front and of the later intervals leaves of the loads."""
+        onward = self._fronts.onward
+        rests = loads - (self._curvature @ local.ravel()).reshape(local.shape)
+        rests[:, onward] -= _times(self._later, local[:, onward])
+        return rests
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (matrices @ vectors[:, :, None])[:, :, 0]
+
+
+def _each(solve: Callable, factors: Iterable[tuple], rights: np.ndarray) -> np.ndarray:
+    return np.array([solve(*factor, right)[0] for factor, right in zip(factors, rights)])
+
+
+def _recur(first: np.ndarray, matrices: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """The sequence that starts with `first`, in which v is followed by matrix·v + term."""
+    sequence = [first]
+    for matrix, term in zip(matrices, terms):
+        sequence.append(matrix @ sequence[-1] + term)
+    return np.array(sequence)
