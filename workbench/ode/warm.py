@@ -18,6 +18,8 @@ from workbench.ode.start import FIRST_MU, Reaching, reach_path, within
 from workbench.ode.transcription import Transcription
 from workbench.status import Status
 
+_RETREAT = 0.01  # where the corrector fails, barrier steps start at this share of the residual as μ
+
 
 def resume(instance: Instance, grid: Grid, goal: Goal, start: ODESolution) -> Reaching:
     """Return to the path near its end, with the earlier multipliers."""
@@ -36,7 +38,8 @@ def resume(instance: Instance, grid: Grid, goal: Goal, start: ODESolution) -> Re
     there, _ = yield from correct(position, mu, goal.centering, 6)
     if there:
         return there
-    mu = float(np.clip((position.violation(mu) + np.abs(position.dual).sum()) ** 2, mu, FIRST_MU))
+    residual = position.violation(mu) + np.abs(position.dual).sum()
+    mu = float(np.clip(_RETREAT * residual, mu, FIRST_MU))
     return (yield from within(25, reach_path(position.centred(mu), mu, goal.centering, "barrier")))
 
 
