@@ -7,7 +7,7 @@ unknowns. Below their rows come the defects. The head holds all that belongs to 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 import scipy.sparse as sp
@@ -51,7 +51,8 @@ class Fronts:
         self.head_border = np.searchsorted(self.head_members, self.members[0, own.shape[1] :])
         # Where the next interval's border lies in this one's front.
         self.onward = np.r_[self.states - order : self.states, width - len(shared) : width]
-        self.onward_places = (self.onward + width * self.onward[:, None]).ravel()
+        self.right_state = slice(self.states - order, self.states)
+        self.noise = np.random.default_rng(0).standard_normal(size)
 
         inside, outside = np.zeros((2, size), dtype=np.intp)
         inside[own], inside[defects] = np.arange(own.shape[1]), width + np.arange(self.states)
@@ -62,24 +63,40 @@ class Fronts:
             np.where(owners == front, inside.take(index), outside.take(index))
             for index, owners in ((rows, row_owner), (columns, column_owner))
         )
-        at_head = front < 0
-        kept = np.flatnonzero(~at_head & (column < width))
+        self._place_entries(front, row, column)
+
+    def _place_entries(self, front: np.ndarray, row: np.ndarray, column: np.ndarray) -> None:
+        """Given each entry's front, or −1 for the head, and its row and column in that front."""
+        count, width = self.members.shape
+        self._at_head = np.flatnonzero(front < 0)
+        self._head_places = tuple(
+            np.searchsorted(self.head_members, side[self._at_head])
+            for side in (self._rows, self._columns)
+        )
+        kept = np.flatnonzero((front >= 0) & (column < width))
         kept = kept[np.argsort(front.take(kept), kind="stable")]
-        self._curved, self._defective = curved, defective = [
-            kept[side] for side in (row[kept] < width, row[kept] >= width)
-        ]
+        self._curved, self._defective = curved, defective = (
+            kept[row[kept] < width],
+            kept[row[kept] >= width],
+        )
         self._curved_cuts, self._defective_cuts = (
             np.searchsorted(front[part], np.arange(count + 1)).tolist()
             for part in (curved, defective)
         )
-        self._places = (row + width * column)[curved]
+        self._places = self._packed(row[curved], column[curved])
+        self._onward_places = self._packed(self.onward[:, None], self.onward).ravel()
         self._defect_places = (row - width + self.states * column)[defective]
-        self._curved_places = tuple((front * width + side)[curved] for side in (row, column))
-        self._at_head = np.flatnonzero(at_head)
-        self._head_places = tuple(
-            np.searchsorted(self.head_members, side[at_head]) for side in (rows, columns)
-        )
-        self.noise = np.random.default_rng(0).standard_normal(size)
+        stacked = tuple((front * width + side)[curved] for side in (row, column))
+        self._curvature = sp.coo_array((np.empty(len(curved)), stacked), (count * width,) * 2)
+        self._matrix = sp.coo_array((np.empty(len(row)), (self._rows, self._columns)))
+
+    def _packed(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
+        """Places in the three blocks that `curvature_blocks` returns, one after another."""
+        states, width = self.states, self.members.shape[1]
+        low, high = np.minimum(row, column), np.maximum(row, column)
+        beside = np.where(high < states, row + states * column, low + states * high)
+        rest = states * width + row - states + (width - states) * (column - states)
+        return np.where(low < states, beside, rest)
 
     def _list_entries(self, hessian: Entries, jacobian: Entries) -> None:
         """Both triangles, and the diagonal once more."""
@@ -96,26 +113,32 @@ class Fronts:
         return np.concatenate([triangle, triangle.take(self._mirrored)])
 
     def matrix(self, values: np.ndarray) -> sp.coo_array:
-        return sp.coo_array((values, (self._rows, self._columns)), (self._size,) * 2)
+        return _filled(self._matrix, values)
 
     def curvature(self, values: np.ndarray) -> sp.coo_array:
         """The fronts without their defects, along the diagonal of one matrix."""
-        shape = (self.members.size,) * 2
-        return sp.coo_array((values.take(self._curved), self._curved_places), shape)
+        return _filled(self._curvature, values.take(self._curved))
 
-    def backwards(
-        self, values: np.ndarray, defects: np.ndarray
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """From the last front to the first: its curvature, once `defects` has its other rows."""
-        curved, defective = values.take(self._curved), values.take(self._defective)
-        count, width = self.members.shape
-        for index in reversed(range(count)):
-            part, rows = slice(*self._defective_cuts[index : index + 2]), defects[index].ravel("K")
-            rows[:] = 0.0
-            np.add.at(rows, self._defect_places[part], defective[part])
-            part = slice(*self._curved_cuts[index : index + 2])
-            flat = np.bincount(self._places[part], curved[part], width * width)
-            yield index, flat.reshape(width, width).T
+    def fill_defects(self, index: int, values: np.ndarray, defects: np.ndarray) -> None:
+        """Write one front's last rows into an array in Fortran order."""
+        part, flat = slice(*self._defective_cuts[index : index + 2]), defects.ravel("K")
+        flat[:] = 0.0
+        np.add.at(flat, self._defect_places[part], values.take(self._defective[part]))
+
+    def curvature_blocks(
+        self, index: int, values: np.ndarray, later: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A, 2B and C of one front's [[A, B], [Bᵀ, C]], where A belongs to the states.
+
+        `later` is a quadratic in the next interval's border, which is added.
+        """
+        part, states = slice(*self._curved_cuts[index : index + 2]), self.states
+        others = self.members.shape[1] - states
+        cut = states * (states + others)
+        flat = np.bincount(self._places[part], values.take(self._curved[part]), cut + others**2)
+        np.add.at(flat, self._onward_places, later.ravel())
+        top = flat[:cut].reshape(-1, states).T
+        return top[:, :states], top[:, states:], flat[cut:].reshape(others, others).T
 
     def head(self, values: np.ndarray, quadratic: np.ndarray) -> np.ndarray:
         """The head, with a quadratic in the first interval's border."""
@@ -123,3 +146,9 @@ class Fronts:
         np.add.at(head, self._head_places, values.take(self._at_head))
         np.add.at(head, np.ix_(self.head_border, self.head_border), quadratic)
         return head
+
+
+def _filled(pattern: sp.coo_array, values: np.ndarray) -> sp.coo_array:
+    matrix = copy(pattern)
+    matrix.data = values
+    return matrix

@@ -48,29 +48,33 @@ class Sweep:
         self._collocation: deque[tuple[np.ndarray, np.ndarray]] = deque()
         self._pivots: deque[tuple[np.ndarray, np.ndarray]] = deque()
         quadratic = np.zeros((fronts.border, fronts.border))
-        for index, hessian in fronts.backwards(values, self._defects):
+        for index in reversed(range(len(self._gain))):
+            fronts.fill_defects(index, values, self._defects[index])
             square, response = self._defects[index, :, :states], self._response[index]
             lu, order, _, singular = dgesv(square, response, overwrite_a=True, overwrite_b=True)
             self._collocation.appendleft((lu, order))
             self._later[index] = quadratic
-            hessian.ravel("K")[fronts.onward_places] += quadratic.ravel("K")
-            bent = dgemm(-1.0, hessian[:, :states], response, 1.0, hessian[:, states:])
-            reduced = dgemm(-1.0, response, bent[:states], 1.0, bent[states:], trans_a=True)
+            own, mixed, others = fronts.curvature_blocks(index, values, self._later[index])
+            bent = dgemm(-1.0, own, response, 1.0, mixed, overwrite_c=True)
+            half = dgemm(-0.5, response, bent, 0.5, others, trans_a=True, overwrite_c=True)
+            reduced = half + half.T
             quadratic, coupling, flat = reduced[free:, free:], reduced[:free, free:], 0
             if free:
                 ldl, order, self._gain[index], flat = dsysv(reduced[:free, :free], coupling)
                 self._pivots.appendleft((ldl, order))
-                quadratic = quadratic - coupling.T @ self._gain[index]
-            quadratic = (quadratic + quadratic.T) * (np.nan if singular or flat else 0.5)
+                quadratic -= coupling.T @ self._gain[index]
+            if singular or flat:
+                quadratic[:] = np.nan
         self._head = dsytrf(fronts.head(values, quadratic))[:2]
 
     def _close_loop(self) -> None:
         """The next border's derivatives by the free unknowns, and by this border with feedback."""
-        fronts, states, free = self._fronts, self._fronts.states, self._fronts.free
-        kept = np.arange(states, fronts.members.shape[1])
-        onward = np.tile(1.0 * (fronts.onward[:, None] == kept), (len(self._gain), 1, 1))
-        ends = fronts.onward[fronts.onward < states]
-        onward[:, : len(ends)] = -self._response[:, ends]
+        fronts, free = self._fronts, self._fronts.free
+        right = -self._response[:, fronts.right_state]
+        onward = np.zeros((len(right), fronts.border, right.shape[2]))
+        onward[:, : right.shape[1]] = right
+        shared = np.arange(right.shape[1], fronts.border)
+        onward[:, shared, free + shared] = 1.0
         self._steering = onward[:, :, :free]
         self._transition = onward[:, :, free:] - self._steering @ self._gain
 
