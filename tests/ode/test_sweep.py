@@ -60,6 +60,9 @@ def test_sparse_factors_take_over_where_the_sweep_fails(first_question):
     system = SweptSaddlePoint(
         nlp.layout.fronts, *weights, lambda: asked.append(True) or nlp.saddle_point
     )
+    system.factor(hessian, jacobian + np.cos(np.arange(len(jacobian))), shift=100.0)
+    system.solve(*weights)
+    assert not asked
     system.factor(hessian, jacobian)
     if first_question == "inertia":
         assert system.negative() == primal - np.count_nonzero(np.linalg.eigvalsh(matrix) > 0)

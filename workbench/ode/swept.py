@@ -63,11 +63,12 @@ class SweptSaddlePoint:
         self._sparse.factor(*self._arguments)
 
     def negative(self) -> int:
-        if self._swept and not self._sound:
-            self._checked(self._fronts.noise * self._weights, _PROBE)
-        if not self._swept:
-            return self._sparse.negative()
-        return max(len(self._x_weights) - self._sweep.positive(), -1)
+        if self._swept:
+            count = max(len(self._x_weights) - self._sweep.positive(), -1)
+            # No solve follows a refusal, so nothing else would show that the sweep has failed.
+            if count or not self._sound:
+                self._checked(self._fronts.noise * self._weights, _PROBE)
+        return count if self._swept else self._sparse.negative()
 
     def solve(self, primal: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self._swept:
