@@ -74,8 +74,7 @@ class Descent:
         self, position: Position, tolerance: float, phase: Phase
     ) -> Generator[Event, None, PathPoint | Position]:
         """Returns the point on the path, or the position at which the steps jammed."""
-        if min(position.point.w.min(initial=1), position.point.eta.min(initial=1)) <= 0:
-            position = position.centred(self.mu)  # the corrector may end outside the limits
+        position = position.interior(self.mu)  # the corrector may end outside the limits
         self._filter = [(1.5 * max(1.0, position.violation(self.mu)), -math.inf)]
         crawled = shifted = 0
         while crawled < self._patience:

@@ -20,6 +20,7 @@ from workbench.ode.fronts import Fronts
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Trajectory
 from workbench.ode.kkt import Pattern
+from workbench.ode.loan import Loan
 
 # Small enough not to disturb the Hessian's own pivots, large enough to be a sound pivot itself.
 _SHEAR = 1e-3
@@ -38,8 +39,7 @@ class Layout:
         self._equations, self._grid = equations, Grid.uniform(intervals, scheme_name)
         self.blocks = equations.point.block, equations.ends.block
         self.counts = len(self._grid.tau), 1
-        # A pattern holds factors too, so one run at a time borrows it.
-        self.spare_patterns: deque[Pattern] = deque(maxlen=2)
+        self._spare_patterns: deque[Pattern] = deque(maxlen=2)
         self._lay_out_unknowns()
         self._lay_out_rows()
         self._lay_out_jacobian()
@@ -122,6 +122,10 @@ class Layout:
         self.separable = all(np.array_equal(*block.hessian_entries) for block in self.blocks)
         self.formula_curvatures = len(first) - len(self.ripple_curvature) * nodes[0].size
 
+    def borrow_pattern(self) -> Loan[Pattern]:
+        """A pattern holds factors too, so one run at a time borrows it."""
+        return Loan(self._spare_patterns, self.new_pattern)
+
     def new_pattern(self) -> Pattern:
         """The pattern of the Newton matrix, with w and η eliminated."""
         grid, anchored = self._grid, self._equations.anchored
@@ -180,7 +184,7 @@ def is_dense(equations: Equations, scheme_name: str) -> bool:
     width = equations.states + grid.scheme.stages * (equations.states + equations.controls)
     if width < _NARROW:
         return False
-    layout = layout_of(equations, grid)
-    factor = layout.new_pattern().solver.factors()[0]
+    loan = layout_of(equations, grid).borrow_pattern()
+    factor = loan.item.solver.factors()[0]
     operations = np.square(np.diff(factor.indptr), dtype=float).sum() / grid.intervals
     return operations > _SWEEP_OVERHEAD + (width + equations.parameters) ** 3 / _DENSE_GAIN

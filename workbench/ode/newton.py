@@ -61,6 +61,10 @@ class Position:
     def centred(self, mu: float) -> Position:
         return self.paired(*complementarity.centred(self.point.w, self.point.eta, mu))
 
+    def interior(self, mu: float) -> Position:
+        """This position, but centred if any slack or multiplier is not positive."""
+        return self if ((self.point.w > 0) & (self.point.eta > 0)).all() else self.centred(mu)
+
     @cached_property
     def dual(self) -> np.ndarray:
         return self.nlp.gradient(self.at, self.point.lam, self.point.eta)

@@ -99,9 +99,7 @@ class Sensitivities:
 
     @cached_property
     def _system(self) -> NewtonSystem:
-        position, point = self._position, self._position.point
-        interior = ((point.w > 0) & (point.eta > 0)).all()  # SQP's active set is exact
-        system = NewtonSystem.barrier(position if interior else position.centred(1e-12))
+        system = NewtonSystem.barrier(self._position.interior(1e-12))  # SQP's active set is exact
         system.factor()
         return system
 

@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import casadi as ca
@@ -132,14 +132,15 @@ class Transcription:
         """The Newton matrix with w and η eliminated."""
         layout, weights = self.layout, (self.x_weights, self.c_weights)
         steady = self._differences * self._entry_weights[-len(self._differences) :]
-        borrow = partial(Loan, layout.spare_patterns, layout.new_pattern)
         if is_dense(self.instance.equations, self.grid.scheme_name):
             from workbench.ode import swept  # SciPy's LAPACK is slow to import
 
             return swept.SweptSaddlePoint(
-                layout.fronts, *weights, lambda: SaddlePoint(borrow(), *weights, steady)
+                layout.fronts,
+                *weights,
+                lambda: SaddlePoint(layout.borrow_pattern(), *weights, steady),
             )
-        self._loan = self._loan or borrow()
+        self._loan = self._loan or layout.borrow_pattern()
         return SaddlePoint(self._loan, *weights, steady)
 
     @cached_property
