@@ -65,6 +65,10 @@ def test_greek_names_need_no_quotes_and_text_keeps_its_typography(transfer):
         ("format = 1", "format = 2", 1, "newer than this version"),
         ('kind = "ode"', 'kind = "pde"', 2, "Did you mean 'ode'"),
         ("[dynamics]", "[dynamic]", 21, "Unknown key 'dynamic'. Did you mean 'dynamics'"),
+        ("[objective]", "[cost]", 24, "Unknown key 'cost'. Did you mean 'objective'"),
+        ("min = -5", "lb = -5", 16, "Unknown key 'lb'. Did you mean 'min'"),
+        ("min = -5", "unit = 5", 16, "Expected text in quotes"),
+        ("goal = 2", "goal = { value = 2, slider = 0 }", 7, "Expected true or false"),
         ("initial = 0", "inital = 0", 13, "Unknown key 'inital'. Did you mean 'initial'"),
         ("[controls]", "v = {}\n[controls]", 15, "The state v has no dynamics"),
         ('x = "u"', 'x = "u"\nu = 1', 23, r"not a state. It is in \[controls\]"),
@@ -210,3 +214,15 @@ def test_a_damaged_file_gives_a_problem_or_the_projects_error(transfer):
         assert wb.loads(problem.to_toml()).snapshot() == problem.snapshot()
         accepted += 1
     assert accepted > 100
+
+
+def test_labels_and_units_are_kept_and_change_no_result(transfer):
+    text = transfer.replace('"goal" }', '"goal", label = "place", unit = "m" }')
+    text = text.replace("goal = 2", 'goal = { value = 2, unit = "m", slider = false }')
+    problem = wb.loads(text.replace("end = 1", 'end = 1\nunit = "s"')).snapshot()
+    (state,), goal = problem.structure.states, problem.sliders()["goal"]
+    assert (state.label, state.unit, problem.structure.time_unit) == ("place", "m", "s")
+    assert (goal.label, goal.offered) == ("goal (m)", False)
+    assert wb.loads(problem.to_toml()).snapshot() == problem
+    assert problem.unworded({}) == wb.loads(transfer).snapshot().unworded({})
+    assert wb.solve(problem.with_constants(goal=1)).objective == pytest.approx(0.5, rel=1e-5)

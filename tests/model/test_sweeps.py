@@ -1,4 +1,7 @@
+import json
 import os
+import shutil
+from pathlib import Path
 
 import holoviews as hv
 import numpy as np
@@ -180,3 +183,14 @@ def test_multistart_finds_both_wells_also_at_equal_cost(tilt):
     assert list(result.optima.objective) == pytest.approx(expected, rel=1e-5)
     assert result.optima["count"].sum() == result.table.success.sum()
     assert result.best.objective == result.optima.objective[0]
+
+
+def test_a_released_folder_resumes_although_the_gallery_was_reworded(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "saved" / "sweep", tmp_path / "sweep")
+    seconds = [json.loads(path.read_text())["seconds"] for path in sorted(folder.glob("0*.json"))]
+    problem, grid = wb.example("brachistochrone"), {"distance": [8, 12]}
+    coarse = wb.CentralPath(intervals=4, adaptive=False, tol=1e-2)
+    assert sweep(problem, grid, coarse, folder=folder).table["seconds"].tolist() == seconds
+    problem.g = 5
+    with pytest.raises(wb.ProblemError, match="another sweep"):
+        sweep(problem, grid, coarse, folder=folder)

@@ -20,6 +20,9 @@ from workbench.model.latex import latex, latex_text
         ("(-x1)^2", r"{\left(-x_{1}\right)}^{2}"),
         ("(a/b)^2", r"{\left(\frac{a}{b}\right)}^{2}"),
         ("wind*(a + b)", r"\text{wind} \cdot \left(a + b\right)"),
+        ("lift*cos(bank)", r"\text{lift} \cdot \cos\!\left(\text{bank}\right)"),
+        ("mass_rate*t", r"\text{mass}\_\text{rate} \cdot t"),
+        ("a*vt^2*b*c", r"a \cdot {\text{vt}}^{2} \cdot b\,c"),
         ("2*3^x", r"2 \cdot {3}^{x}"),
         ("6e-8*u_max", r"6 \cdot 10^{-8}\,u_{\text{max}}"),
         ("input + drag_factor", r"\text{input} + \text{drag}\_\text{factor}"),
@@ -35,6 +38,10 @@ def test_problem_shows_the_terminal_cost_at_the_final_time():
     assert r"\text{maximize} \quad & h(t_f)" in text
     assert r"\dot{h} = v" in text
     assert r"m(t_f) = 0.6" in text
+
+
+def test_a_notebook_gets_one_array_with_the_title_on_top():
+    assert wb.example("goddard")._repr_latex_().startswith(r"$$\begin{array}{l} \text{Vertical")
 
 
 def test_text_cannot_open_a_command_a_tag_or_a_formula():
@@ -54,6 +61,8 @@ def test_katex_sets_every_example_and_awkward_names():
         objective={"terminal": "+".join(f"{name}^2" for name in names)},
     )
     texts = [problem.latex() for problem in (awkward, *map(wb.example, wb.examples()))]
+    texts += [wb.example(name).snapshot().latex(brief=True) for name in wb.examples()]
+    texts.append(awkward._repr_latex_().strip("$"))
     texts.append(latex_text("\\{}$#%&_^~<> e\u0327\u0489"))
     katex = next(Path(panel.__file__).parent.rglob("katex.min.js"))
     script = """const katex = require(process.argv[1]);

@@ -23,6 +23,8 @@ class Constant:
     min: Formula | None = None
     max: Formula | None = None
     label: str = ""
+    unit: str = ""
+    slider: bool = True  # whether the dashboard offers to move it
 
     @property
     def derived(self) -> bool:
@@ -34,7 +36,8 @@ class Constant:
         """What a problem file holds."""
         entry: dict[str, Any] = {"value": self.formula.source}
         entry |= {key: end.source for key in ("min", "max") if (end := getattr(self, key))}
-        entry |= {"label": self.label} if self.label else {}
+        entry |= fields.wording(self.label, self.unit)
+        entry |= {} if self.slider else {"slider": False}
         return entry if len(entry) > 1 else entry["value"]
 
 
@@ -47,6 +50,7 @@ class Slider:
     min: float
     max: float
     declared: bool  # the problem gives a range or a label
+    offered: bool = True  # false for a constant that is kept off the page's sliders
 
     @property
     def logarithmic(self) -> bool:
@@ -69,10 +73,10 @@ def read_constants(
 def read_constant(
     name: str, entry: Any, place: str, names: Collection[str] = (), tables: Collection[str] = ()
 ) -> Constant:
-    """One constant: a number, a formula of `names`, or { value, min, max, label }."""
+    """One constant: a number, a formula of `names`, or a table with its `value`."""
     if not isinstance(entry, Mapping):
         return Constant(name, fields.formula(entry, place, names, tables))
-    fields.section(entry, place, ("value", "min", "max", "label"))
+    fields.section(entry, place, ("value", "min", "max", "label", "unit", "slider"))
     if "value" not in entry:
         raise ProblemError("The constant has no value.", place)
     value, low, high = (
@@ -80,7 +84,8 @@ def read_constant(
         for key in ("value", "min", "max")
     )
     assert value is not None
-    return Constant(name, value, low, high, fields.text(entry.get("label"), f"{place}.label"))
+    slider = fields.flag(entry.get("slider", True), f"{place}.slider")
+    return Constant(name, value, low, high, *fields.read_wording(entry, place), slider)
 
 
 def value_of(formula: Formula, values: Mapping[str, float], functions: Functions) -> float:

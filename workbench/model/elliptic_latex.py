@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from workbench.model.formula import Formula
-from workbench.model.latex import latex, latex_name, latex_number, latex_text
+from workbench.model.latex import aligned, latex, latex_number, latex_text, side_by_side, value_rows
 
 if TYPE_CHECKING:
     from workbench.model.elliptic_spec import EllipticSnapshot
@@ -27,7 +27,7 @@ _OPERATORS = {
 }
 
 
-def elliptic_latex(problem: EllipticSnapshot) -> str:
+def elliptic_latex(problem: EllipticSnapshot, brief: bool) -> str:
     operator, domain = problem.operator, problem.domain
     bounded = ("B" if problem.B else "") + _U + (r" - \mathbf{b}" if problem.b else "")
     bound = rf"\lvert {bounded} \rvert \le 1"
@@ -41,18 +41,22 @@ def elliptic_latex(problem: EllipticSnapshot) -> str:
     if operator.type == "general":
         data[r"\mathsf{A}"], data[r"\mathsf{C}"] = operator.diffusion, operator.reaction
         data[r"\mathbf{v}"] = [[entry] for entry in operator.convection or [0]]
-    values = [f"{latex_name(n)} = {latex_number(v, 6)}" for n, v in problem.constants.items()]
-    rows = [
-        rf"\text{{minimize}} \quad & \tfrac12 \lVert {_Y} - {_Y}_d \rVert^2"
-        rf" + \tfrac{{\alpha}}{{2}} \lVert {_U} \rVert^2",
-        rf"\text{{subject to}} \quad & {_OPERATORS[operator.type]} = {_U} \text{{ in }} \Omega,"
-        rf"\quad {_Y} = 0 \text{{ on }} \partial\Omega",
-        f"& {bound}",
-        rf"\text{{where}} \quad & \Omega = {_SHAPES.get(domain.shape) or latex_text(domain.file)}",
-        *(f"& {name} = {_matrix(matrix)}" for name, matrix in data.items() if matrix),
-        *("& " + r",\quad ".join(values[i : i + 4]) for i in range(0, len(values), 4)),
+    equation = [
+        rf"{_OPERATORS[operator.type]} = {_U} \text{{ in }} \Omega",
+        rf"{_Y} = 0 \text{{ on }} \partial\Omega",
     ]
-    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+    blocks = {
+        "minimize": [
+            rf"\tfrac12 \lVert {_Y} - {_Y}_d \rVert^2 + \tfrac{{\alpha}}{{2}} \lVert {_U} \rVert^2"
+        ],
+        "subject to": [*side_by_side(equation, 1 if brief else 2), bound],
+        "where": [
+            rf"\Omega = {_SHAPES.get(domain.shape) or latex_text(domain.file)}",
+            *(f"{name} = {_matrix(matrix)}" for name, matrix in data.items() if matrix),
+            *([] if brief else value_rows(problem.constants)),
+        ],
+    }
+    return aligned(blocks, brief)
 
 
 def _matrix(rows: Iterable[Iterable[Any]]) -> str:
@@ -63,5 +67,5 @@ def _matrix(rows: Iterable[Iterable[Any]]) -> str:
 
 def _entry(entry: Any) -> str:
     if isinstance(entry, Formula):
-        return latex(entry)
+        return latex(entry) if entry.literal is None else latex_number(entry.literal, 6)
     return latex_text(f"{len(entry.array.flat)} samples") if entry else "0"

@@ -190,5 +190,5 @@ class EllipticSnapshot(Snapshot):
     def attachments(self) -> dict[str, bytes]:
         return {self.domain.file: self.domain.data} if self.domain.file else {}
 
-    def latex(self) -> str:
-        return elliptic_latex(self)
+    def latex(self, brief: bool = False) -> str:
+        return elliptic_latex(self, brief)

@@ -11,6 +11,21 @@ from workbench.model import limits
 from workbench.model.formula import Formula, parse
 from workbench.model.syntax import cleaned, is_name
 
+# What other tools call a key. By spelling alone, "cost" would be taken for "constants".
+_SYNONYMS = {
+    word: key
+    for key, words in {
+        "objective": "cost costs goal criterion minimize minimise maximize maximise",
+        "dynamics": "ode odes equations rates derivatives",
+        "controls": "input inputs",
+        "running": "lagrange integrand stage",
+        "terminal": "mayer final",
+        "min": "lower lb",
+        "max": "upper ub",
+    }.items()
+    for word in words.split()
+}
+
 
 def section(value: Any, place: str, keys: Collection[str] | None = None) -> Mapping[str, Any]:
     """A table that holds no key but `keys`. An absent one is empty."""
@@ -21,7 +36,9 @@ def section(value: Any, place: str, keys: Collection[str] | None = None) -> Mapp
         raise ProblemError(f"Expected a table of keys{example}, not {shown(value)}.", place)
     for key in value if keys is not None else ():
         if keys is not None and key not in keys:
-            hint = suggestion(key, keys) or f" The keys here are {', '.join(keys)}."
+            meant = _SYNONYMS.get(str(key).lower())
+            hint = suggestion(meant if meant in keys else key, keys)
+            hint = hint or f" The keys here are {', '.join(keys)}."
             raise ProblemError(f"Unknown key {shown(key)}.{hint}", f"{place}.{key}".lstrip("."))
     return value
 
@@ -31,6 +48,29 @@ def text(value: Any, place: str) -> str:
     if value is not None and not isinstance(value, str):
         raise ProblemError(f"Expected text in quotes, not {shown(value)}.", place)
     return value or ""
+
+
+def flag(value: Any, place: str) -> bool:
+    """True or false, also as a word in quotes."""
+    if isinstance(value, str) and value.strip().lower() in ("true", "false"):
+        return value.strip().lower() == "true"
+    if not isinstance(value, bool):
+        raise ProblemError(f"Expected true or false, not {shown(value)}.", place)
+    return value
+
+
+def read_wording(entry: Mapping[str, Any], place: str) -> tuple[str, str]:
+    """The label and the unit of a quantity. They are only shown, and change no result."""
+    return text(entry.get("label"), f"{place}.label"), text(entry.get("unit"), f"{place}.unit")
+
+
+def wording(label: str, unit: str) -> dict[str, str]:
+    """A label and a unit as a problem file holds them."""
+    return {key: words for key, words in (("label", label), ("unit", unit)) if words}
+
+
+def with_unit(words: str, unit: str) -> str:
+    return f"{words} ({unit})" if unit else words
 
 
 def path(value: Any, place: str) -> str:

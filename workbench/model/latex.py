@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 
 from workbench.model.formula import Formula
 from workbench.model.syntax import LEVELS, SUBSCRIPTS, Node
@@ -23,6 +24,39 @@ SIGNS |= {"+": "+", "-": "-", "and": r"\text{ and }", "or": r"\text{ or }"}
 _FUNCTIONS = {name: "\\" + name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp")}
 _FUNCTIONS |= {name: "\\arc" + name[1:] for name in ("asin", "acos", "atan")}
 _FUNCTIONS |= {"log": r"\ln", "log10": r"\log_{10}", "min": r"\min", "max": r"\max"}
+
+# A factor that begins with several upright letters: a long name, or a function.
+_WORD = re.compile(r"\{*(\\text|\\mathop|" + "|".join(map(re.escape, _FUNCTIONS.values())) + ")")
+_BRIEF_HEADINGS = {"minimize": "min", "maximize": "max", "subject to": "s.t.", "where": "with"}
+
+
+def aligned(blocks: Mapping[str, Sequence[str]], brief: bool) -> str:
+    """Rows under one another, each block after its heading."""
+    rows = []
+    for heading, block in blocks.items():
+        lead = rf"\text{{{_BRIEF_HEADINGS[heading] if brief else heading}}} \quad "
+        rows += [f"{lead * (index == 0)}& {row}" for index, row in enumerate(block)]
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def side_by_side(items: Sequence[str], width: int) -> list[str]:
+    """Short items, `width` to a row."""
+    return [r",\quad ".join(items[i : i + width]) for i in range(0, len(items), width)]
+
+
+def value_rows(constants: Mapping[str, float]) -> list[str]:
+    values = [f"{latex_name(n)} = {latex_number(v, 6)}" for n, v in constants.items()]
+    return side_by_side(values, 4)
+
+
+def plain_name(name: str) -> str:
+    """A name as plain text, with its Greek letter: alpha_max becomes α_max."""
+    found = re.fullmatch(rf"({_GREEK.pattern})(\d*|_\w+)", name)
+    if not found:
+        return name
+    case = "CAPITAL" if name[0].isupper() else "SMALL"
+    letter = found[1].upper().replace("LAMBDA", "LAMDA")  # as Unicode spells it
+    return unicodedata.lookup(f"GREEK {case} LETTER {letter}") + found[2]
 
 
 def latex_text(text: str) -> str:
@@ -124,12 +158,13 @@ class Typesetter:
 
     def _factors(self, nodes: list[Node], at: str) -> str:
         text, *others = (self.set(n, at, LEVELS["sum"] if len(nodes) > 1 else 0) for n in nodes)
+        before = text
         for factor in others:
             # Side by side, two numbers would read as one, and a number and a fraction as a sum.
-            # A word before a bracket would read as a function.
+            # A word would fuse with its neighbour, or read as a function before a bracket.
             joins = re.match(r"\{*[0-9]|\\frac", factor)
-            calls = re.match(r"\{*\\left\(", factor) and re.search(r"\\text\{\w+\}$", text[-80:])
-            text += (r" \cdot " if joins or calls else r"\,") + factor
+            text += r" \cdot " if joins or _WORD.match(before) or _WORD.match(factor) else r"\,"
+            text, before = text + factor, factor
         return text
 
     def _call(self, name: str, arguments: tuple[Node, ...], at: str) -> tuple[str, int]:

@@ -8,21 +8,21 @@ from workbench.model.formula import Formula
 from workbench.model.latex import (
     SIGNS,
     Typesetter,
+    aligned,
     latex,
     latex_name,
-    latex_number,
     latex_rate,
     latex_text,
+    side_by_side,
+    value_rows,
 )
 from workbench.model.syntax import Node
 
 if TYPE_CHECKING:
     from workbench.model.ode_spec import Constraint, ODESnapshot, Variable
 
-_PER_ROW = 4  # short items that share a line
 
-
-def ode_latex(problem: ODESnapshot) -> str:
+def ode_latex(problem: ODESnapshot, brief: bool) -> str:
     structure = problem.structure
     varying = {"t", *(v.name for v in (*structure.states, *structure.controls))}
     for name, formula in structure.definitions:
@@ -47,16 +47,17 @@ def ode_latex(problem: ODESnapshot) -> str:
         for state, rate in zip(structure.states, structure.dynamics)
     ]
     for key, time in (("initial", start), ("final", end)):
-        conditions += _rows(
+        conditions += side_by_side(
             [
                 f"{latex_name(state.name)}({time}) = {latex(value)}"
                 for state in structure.states
                 if (value := getattr(state, key))
-            ]
+            ],
+            2 if brief else 4,
         )
     variables = [*structure.states, *structure.controls, *structure.parameters]
     variables += [] if isinstance(structure.end, Formula) else [structure.end]
-    conditions += _rows([_bounds(v) for v in variables if v.min or v.max], 2)
+    conditions += side_by_side([_bounds(v) for v in variables if v.min or v.max], 1 if brief else 2)
     conditions += [relation(constraint) for constraint in structure.path]
     conditions += [relation(constraint, end) for constraint in structure.boundary]
     free = [latex_name(v.name) for v in structure.parameters] + ["t_f"] * (not fixed)
@@ -68,18 +69,12 @@ def ode_latex(problem: ODESnapshot) -> str:
     definitions += [
         latex_text(f"{table.name}: a table of {len(table.x)} points") for table in problem.tables
     ]
-    values = [f"{latex_name(n)} = {latex_number(v, 6)}" for n, v in problem.constants.items()]
     blocks = {
         "maximize" if structure.maximize else "minimize": [objective],
         "subject to": conditions,
-        "where": definitions + _rows(values),
+        "where": definitions + ([] if brief else value_rows(problem.constants)),
     }
-    rows = [
-        (rf"\text{{{heading}}} \quad " if index == 0 else "") + f"& {row}"
-        for heading, block in blocks.items()
-        for index, row in enumerate(block)
-    ]
-    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+    return aligned(blocks, brief)
 
 
 def _bounds(variable: Variable) -> str:
@@ -88,7 +83,3 @@ def _bounds(variable: Variable) -> str:
         return f"{name} {SIGNS['>=']} {latex(variable.min)}"
     low, high = (latex(bound) if bound else "" for bound in (variable.min, variable.max))
     return f" {SIGNS['<=']} ".join(filter(None, [low, name, high]))
-
-
-def _rows(items: list[str], width: int = _PER_ROW) -> list[str]:
-    return [r",\quad ".join(items[i : i + width]) for i in range(0, len(items), width)]

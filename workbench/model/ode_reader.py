@@ -18,9 +18,11 @@ from workbench.model.tables import read_tables
 
 _NAMED = ("constants", "tables", "states", "controls", "parameters", "definitions")
 _SECTIONS = ("title", "description", "time", *_NAMED, "dynamics", "objective", "constraints")
+_WORDING = ("label", "unit")
 _KEYS = {
-    "states": ("initial", "final", "min", "max", "guess"),
-    **dict.fromkeys(("controls", "parameters", "time"), ("min", "max", "guess")),
+    "states": ("initial", "final", "min", "max", "guess", *_WORDING),
+    **dict.fromkeys(("controls", "parameters"), ("min", "max", "guess", *_WORDING)),
+    "time": ("min", "max", "guess"),
 }
 _SENSES = ("minimize", "maximize", "minimise", "maximise", "min", "max")
 _NO_LIMIT = {"min": (-math.inf, "-inf", "-∞"), "max": (math.inf, "inf", "+inf", "∞")}
@@ -31,7 +33,7 @@ class ODEReader:
 
     def __init__(self, document: Mapping[str, Any], files: Files) -> None:
         self._document = fields.section(document, "", _SECTIONS)
-        self._time = fields.section(document.get("time"), "time", ("end", "start"))
+        self._time = fields.section(document.get("time"), "time", ("end", "start", *_WORDING))
         # A constant may be called tf where it is just the fixed final time.
         fixed = isinstance(self._time.get("end"), str) and self._time["end"].strip() == "tf"
         names = fields.Names(["t"] if fixed else ["t", "tf"])
@@ -60,6 +62,7 @@ class ODEReader:
         dynamics = self._dynamics()
         maximize, running, terminal = self._objective()
         self._constraints()
+        time_label, time_unit = fields.read_wording(self._time, "time")
         structure = ODEStructure(
             constants=tuple(named["constants"]),
             states=states,
@@ -75,6 +78,8 @@ class ODEReader:
             path=tuple(self._path),
             boundary=tuple(sorted(self._boundary, key=lambda c: c.has_integral)),
             tables=self._tables,
+            time_label=time_label,
+            time_unit=time_unit,
         )
         return ODESnapshot(
             title=fields.text(document.get("title"), "title"),
@@ -143,7 +148,9 @@ class ODEReader:
             here = f"{place}.{key}"
             if value is None or _is_no_limit(key, value):
                 continue
-            if key == "guess":
+            if key in _WORDING:
+                values[key] = fields.text(value, here)
+            elif key == "guess":
                 values[key] = self._guess(value, here, over_time)
             elif group == "time":
                 values[key] = self._of_constants(value, here)

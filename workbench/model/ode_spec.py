@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 from workbench.errors import ProblemError
+from workbench.model.fields import wording
 from workbench.model.formula import CASADI_FUNCTIONS, Formula
 from workbench.model.ode_latex import ode_latex
 from workbench.model.snapshot import Snapshot
@@ -23,6 +24,8 @@ class Variable:
     min: Formula | None = None
     max: Formula | None = None
     guess: tuple[Formula, ...] = ()  # none, one formula of constants, t and tf, or (start, end)
+    label: str = ""
+    unit: str = ""
 
     @property
     def source(self) -> dict[str, Any]:
@@ -30,7 +33,8 @@ class Variable:
         keys = ("initial", "final", "min", "max")
         entry = {key: value.source for key in keys if (value := getattr(self, key))}
         guess = [formula.source for formula in self.guess]
-        return entry | ({"guess": guess if len(guess) > 1 else guess[0]} if guess else {})
+        entry |= {"guess": guess if len(guess) > 1 else guess[0]} if guess else {}
+        return entry | wording(self.label, self.unit)
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,8 @@ class ODEStructure:
     path: tuple[Constraint, ...]
     boundary: tuple[Constraint, ...]  # boundary and integral constraints
     tables: tuple[Table, ...] = ()
+    time_label: str = ""
+    time_unit: str = ""
 
     def functions(self) -> dict[str, Callable]:
         """The whitelist and the problem's tables, on CasADi symbols."""
@@ -105,8 +111,16 @@ class ODESnapshot(Snapshot):
                 self.finite(formula, f"{place}.guess")
         return high
 
-    def latex(self) -> str:
-        return ode_latex(self)
+    def latex(self, brief: bool = False) -> str:
+        return ode_latex(self, brief)
+
+    def unworded(self, labels: Mapping[str, str]) -> Self:
+        groups: dict[str, Any] = {
+            group: tuple(replace(v, label="", unit="") for v in getattr(self.structure, group))
+            for group in ("states", "controls", "parameters")
+        }
+        structure = replace(self.structure, time_label="", time_unit="", **groups)
+        return replace(super().unworded(labels), structure=structure)
 
     def sections(self) -> dict[str, Any]:
         structure = self.structure
@@ -117,7 +131,8 @@ class ODESnapshot(Snapshot):
             "integral": [c.label for c in structure.boundary if c.has_integral],
         }
         return {
-            "time": {"start": structure.start.source, "end": structure.end.source},
+            "time": {"start": structure.start.source, "end": structure.end.source}
+            | wording(structure.time_label, structure.time_unit),
             **{
                 group: {variable.name: variable.source for variable in getattr(structure, group)}
                 for group in ("states", "controls", "parameters")

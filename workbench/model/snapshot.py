@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from workbench.errors import ProblemError, shown, suggestion
 from workbench.model.constants import Constant, Slider, as_number, resolved, value_of
+from workbench.model.fields import with_unit
 from workbench.model.formula import NUMPY_FUNCTIONS, Formula
 from workbench.model.latex import latex_text
 from workbench.model.syntax import cleaned
@@ -102,10 +103,19 @@ class Snapshot:
             low = self.number(constant.min) if constant.min else value - reach
             high = self.number(constant.max) if constant.max else value + reach
             declared = bool(constant.min or constant.max or constant.label)
+            label = with_unit(constant.label or constant.name, constant.unit)
             sliders[constant.name] = Slider(
-                constant.label or constant.name, value, min(low, value), max(high, value), declared
+                label, value, min(low, value), max(high, value), declared, constant.slider
             )
         return sliders
+
+    def unworded(self, labels: Mapping[str, str]) -> Self:
+        """The problem without what is only shown, but for these labels of constants."""
+        declared = tuple(
+            replace(constant, label=labels.get(constant.name, ""), unit="", slider=True)
+            for constant in self.declared
+        )
+        return replace(self, title="", description="", declared=declared)
 
     def check(self) -> None:
         """Raise ProblemError if the values of the constants make the problem meaningless."""
@@ -133,8 +143,11 @@ class Snapshot:
         """The files that the document names, such as a mesh. Tables are written inline."""
         return {}
 
-    def latex(self) -> str:
-        """The problem as one KaTeX formula, without delimiters."""
+    def latex(self, brief: bool = False) -> str:
+        """The problem as one KaTeX formula, without delimiters.
+
+        The `brief` form fits a narrow column, and leaves out the values of the constants.
+        """
         raise NotImplementedError
 
     def to_document(self) -> dict[str, Any]:
@@ -169,5 +182,5 @@ class Snapshot:
         return self.to_toml()
 
     def _repr_latex_(self) -> str:
-        title = latex_text(self.title) + r" \\\\[1ex] " if self.title else ""
-        return rf"$$\\begin{{array}}{{l}} {title}{self.latex()} \\end{{array}}$$"
+        title = latex_text(self.title) + r" \\[1ex] " if self.title else ""
+        return rf"$$\begin{{array}}{{l}} {title}{self.latex()} \end{{array}}$$"

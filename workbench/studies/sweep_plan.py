@@ -49,10 +49,9 @@ class Plan:
         }
         return Task(self.problem, constants, self.solver, {**self.settings, **settings}, start)
 
-    def fingerprint(self) -> str:
-        """Equal for two plans only if they ask for the same solves."""
-        document = self.problem.to_document()
-        content = {key: document[key] for key in document if key not in ("title", "description")}
+    def fingerprint(self, labels: Mapping[str, str]) -> str:
+        """Equal for two plans only if they ask for the same solves, with the same `labels`."""
+        content = self.problem.unworded(labels).to_document()
         own = {name: value for name, value in vars(self).items() if name != "problem"}
         own["solver"] = self.solver.method
         digest = hashlib.sha256(json.dumps([content, own], default=repr).encode())

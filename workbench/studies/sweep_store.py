@@ -7,12 +7,15 @@ import os
 import shutil
 import tempfile
 import weakref
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from workbench.display import as_json
 from workbench.errors import ProblemError, shown
 from workbench.model.sources import write_atomically
+from workbench.storage.archive import load_solution
 from workbench.studies.sweep_plan import Outcome, Plan
 
 _FORMAT = 1
@@ -42,14 +45,32 @@ class Store:
         """Take an empty folder, or one that this same sweep has written to."""
         self.folder.mkdir(parents=True, exist_ok=True)
         marker = self.folder / "sweep.json"
-        identity = as_json({"format": _FORMAT, "fingerprint": plan.fingerprint()}).encode()
+
+        def identity(labels: dict[str, str]) -> bytes:
+            return as_json({"format": _FORMAT, "fingerprint": plan.fingerprint(labels)}).encode()
+
         if all(path.name.startswith(".") for path in self.folder.iterdir()):
-            write_atomically(marker, identity)
-        elif not marker.is_file() or marker.read_bytes().strip() != identity:
+            write_atomically(marker, identity({}))
+        elif not (
+            marker.is_file() and marker.read_bytes().strip() in map(identity, self._labels(plan))
+        ):
             raise ProblemError(
                 f"The folder {shown(str(self.folder), 200)} holds another sweep or other files. "
                 "To resume, give the same problem, values and settings; else give a new folder."
             )
+
+    def _labels(self, plan: Plan) -> Iterator[dict[str, str]]:
+        """The labels that the fingerprint may hold.
+
+        It is written without any. Older folders have those of the constants in it, and their
+        saved runs tell what these were, should the problem have been reworded since.
+        """
+        yield {}
+        yield {constant.name: constant.label for constant in plan.problem.declared}
+        for path in sorted(self.folder.glob("*.npz")):
+            with suppress(ProblemError):
+                yield {c.name: c.label for c in load_solution(path).problem.declared}
+                return
 
     def path(self, index: int, suffix: str = ".npz") -> Path:
         return self.folder / f"{index:05}{suffix}"
