@@ -34,17 +34,18 @@ for (const name of ["stroke", "fill", "drawImage"]) {
     }
 }"""
 # Moves a slider by a share of its range, and waits until the page has been still for a while.
-MOVE = """async ([title, share, still]) => {
-    const models = [...Bokeh.documents[0].all_models]
-    const wanted = model => title ? model.title == title : !model.show_value
-    const slider = models.find(model => model.type == "Slider" && wanted(model))
+MOVE = """async ([handle, badge, share, still]) => {
+    const models = Bokeh.documents.flatMap(document => [...document.all_models])
     const sources = models.filter(m => m.type == "ColumnDataSource")
     const before = sources.map(source => source.data)
     const changed = () => sources.filter((source, i) => source.data !== before[i]).length
-    const solving = () => models.some(m => /badge .{0,12}solving/.test(m.text ?? ""))
-    const step = share * (slider.end - slider.start)
+    const solving = () => badge?.textContent == "solving"
+    const slider = handle ?? models.find(model => model.type == "Slider")
+    const [start, end] = handle ? [+handle.min, +handle.max] : [slider.start, slider.end]
+    const step = Math.max(share * (end - start), +slider.step)
     const began = performance.now()
-    slider.value += slider.value - step < slider.start ? step : -step
+    slider.value = +slider.value + (slider.value - step < start ? step : -step)
+    handle?.dispatchEvent(new Event("input"))
     while (!changed() || solving() || performance.now() - window.drawn < still || drawn < began) {
         if (performance.now() - began > 60000) throw new Error("the page was not redrawn")
         await new Promise(resume => setTimeout(resume, 100))
@@ -77,19 +78,22 @@ def measure(browser, url, title, share):
     tab = browser.new_page(viewport={"width": 1280, "height": 720})
     tab.add_init_script(WATCH_CANVAS)
     tab.goto(url)
+    handle = badge = None
     if "/apps" in url:
-        tab.locator(".badge.good").wait_for()
+        badge = tab.locator(".badge.good").element_handle()
+        handle = tab.get_by_role("slider", name=title).element_handle()
     tab.wait_for_function("performance.now() - window.drawn > 700")
-    moves = [tab.evaluate(MOVE, [title, share, 500]) for _ in range(MOVES)]
+    moves = [tab.evaluate(MOVE, [handle, badge, share, 500]) for _ in range(MOVES)]
     tab.close()
     times, sources, plots = zip(*moves)
     return statistics.median(times), max(sources), plots[0]
 
 
-def first_constant(name):
+def slider_labels(name):
+    """Of the scrubber, and of the first constant."""
     view = view_class(name)()
-    sliders = getattr(view, "view", view).sliders  # the editor holds a view
-    return next(iter(sliders.scales.values())).widget.label
+    view = getattr(view, "view", view)  # the editor holds a view
+    return view.scrubber.slider.label, next(iter(view.sliders.scales.values())).label
 
 
 def start_server():
@@ -111,7 +115,7 @@ def main(names=()):
     chromium = shutil.which(os.environ.get("CHROMIUM", "chromium"))
     if chromium is None:
         raise SystemExit("No Chromium was found: install it, or name it in CHROMIUM.")
-    labels = {name: first_constant(name) for name in names or VIEWS}
+    labels = {name: slider_labels(name) for name in names or VIEWS}
     server, base = start_server()
     print(
         "| View | Slider | Sources | Paint, ms | Bare page, ms | Ratio |\n|---|---|---|---|---|---|"
@@ -119,8 +123,8 @@ def main(names=()):
     try:
         with sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-            for name, label in labels.items():
-                for need, title, share in (("no solve", "", 0.25), ("solve", label, 0.025)):
+            for name, (scrubber, label) in labels.items():
+                for need, title, share in (("no solve", scrubber, 0.25), ("solve", label, 0.025)):
                     ms, sources, plots = measure(browser, f"{base}/apps?view={name}", title, share)
                     url = f"{base}/bare?plots={plots}&sources={sources}"
                     floor, _, _ = measure(browser, url, "", 0.1)

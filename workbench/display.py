@@ -27,6 +27,25 @@ def figures(solution: Any) -> dict[str, str]:
     return rows
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def rounded(value: float, digits: int) -> str:
+    """A number to so many digits, with an exponent only where it is very large or small."""
+    if not math.isfinite(value):
+        return "–"
+    value = float(f"{value:.{digits}g}")
+    if value == 0 or 1e-3 <= abs(value) < 1e6:
+        return f"{value:.12g}"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return f"{float(mantissa):.12g}e{int(exponent)}"
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
 def printable(text: str) -> str:
     """Text without the control characters that a terminal would obey."""
     return "".join(sign if sign.isprintable() or sign == "\n" else " " for sign in text)

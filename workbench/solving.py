@@ -46,11 +46,11 @@ class Solution:
 
     # The modules behind these methods build on this one, so each is imported when it is called.
 
-    def plot(self) -> Any:
-        """The solution as a HoloViews object."""
+    def plot(self, all_limits: bool = False) -> Any:
+        """The solution as a HoloViews object. Limits that are never near are left out, or not."""
         from workbench.plots import plot_solution
 
-        return plot_solution(self)
+        return plot_solution(self, all_limits)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the whole run to a .npz file, or export it as .csv, .html, .json, .vtk or .vtu."""
@@ -85,7 +85,7 @@ class Solution:
     def __repr__(self) -> str:
         return (
             f"<{type(self).__name__} {self.status}: objective={self.objective:.10g}, "
-            f"{self.iterations} steps of {self.method}>"
+            f"{display.counted(self.iterations, 'step')} of {self.method}>"
         )
 
     def __str__(self) -> str:

@@ -6,8 +6,8 @@ from typing import Any
 
 import panel as pn
 
-from workbench.dashboards.editor import EditorView
 from workbench.dashboards.page import TITLE, page
+from workbench.dashboards.views.editor.view import EditorView
 from workbench.errors import shown
 
 __all__ = ["explore", "serve"]

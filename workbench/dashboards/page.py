@@ -6,16 +6,21 @@ from typing import Any
 from urllib.parse import urlencode
 
 import panel as pn
+import param
+from panel.custom import JSComponent
 
+from workbench.dashboards.parts.style import asset, script
 from workbench.dashboards.registry import VIEWS, view_class
-from workbench.dashboards.style import markup
 
 TITLE = "Optimal control workbench"
-# Panel's `location` would add an entry to the browser's history for each move of a slider.
-_REPLACE_ADDRESS = """
-clearTimeout(window.addressTimer)
-window.addressTimer = setTimeout(() => history.replaceState(null, "", source.value), 300)
-"""
+
+
+class Address(JSComponent):
+    """Writes the link into the browser's address, and notices a lost connection."""
+
+    query: Any = param.String()
+
+    _esm = script("address", "address.js")
 
 
 def page() -> pn.Column:
@@ -26,20 +31,17 @@ def page() -> pn.Column:
     }
     name = query.pop("view") if query.get("view") in VIEWS else next(iter(VIEWS))
     pn.extension("katex", *["codeeditor"] * (name == "editor"))
-    view = view_class(name)(query=query)
-    address = pn.widgets.TextInput(visible=False)
-    address.jscallback(value=_REPLACE_ADDRESS)
+    document: Any = pn.state.curdoc
+    document.template = asset("page.html")
+    document.template_variables.update(
+        views=[(key, label) for key, (label, _, _) in VIEWS.items()], current=name
+    )
+    # A new session would not fit the page. The link restores the state instead.
+    document.config.update(reconnect_session=False, notify_connection_status=False)
+    view, address = view_class(name)(query=query), Address(height=0, margin=0)
 
     def write_link(event: Any) -> None:
-        address.value = "?" + urlencode({"view": name} | event.new)
+        address.query = "?" + urlencode({"view": name} | event.new)
 
     view.param.watch(write_link, "link")
-    return pn.Column(navigation(name), view, address, sizing_mode="stretch_width")
-
-
-def navigation(current: str) -> pn.pane.HTML:
-    links = "".join(
-        f'<a href="?view={name}"{" aria-current=page" * (name == current)}>{label}</a>'
-        for name, (label, _, _) in VIEWS.items()
-    )
-    return markup(f"<nav><b>{TITLE}</b>{links}</nav>")
+    return pn.Column(view, address, sizing_mode="stretch_width")

@@ -10,8 +10,8 @@ VIEWS = {
     "central-path": ("Central path", "central_path", "CentralPathView"),
     "windshear": ("Windshear", "windshear", "WindshearView"),
     "mesh-independence": ("Mesh independence", "mesh_independence", "MeshIndependenceView"),
-    "semismooth": ("Semismooth Newton", "semismooth", "SemismoothView"),
-    "editor": ("Your problem", "editor", "EditorView"),
+    "semismooth": ("Semismooth Newton", "semismooth.view", "SemismoothView"),
+    "editor": ("Your problem", "editor.view", "EditorView"),
 }
 # The view in which the editor shows each kind of problem.
 KIND_VIEWS = {"ode": "central-path", "elliptic": "semismooth"}
@@ -19,4 +19,4 @@ KIND_VIEWS = {"ode": "central-path", "elliptic": "semismooth"}
 
 def view_class(name: str) -> Any:
     _, module, cls = VIEWS[name]
-    return getattr(importlib.import_module(f"workbench.dashboards.{module}"), cls)
+    return getattr(importlib.import_module(f"workbench.dashboards.views.{module}"), cls)

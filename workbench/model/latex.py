@@ -27,6 +27,7 @@ _FUNCTIONS |= {"log": r"\ln", "log10": r"\log_{10}", "min": r"\min", "max": r"\m
 
 # A factor that begins with several upright letters: a long name, or a function.
 _WORD = re.compile(r"\{*(\\text|\\mathop|" + "|".join(map(re.escape, _FUNCTIONS.values())) + ")")
+_GROWING = re.compile(r"(\\!)?\\(left|right)(?=[()\[\]|])")
 _BRIEF_HEADINGS = {"minimize": "min", "maximize": "max", "subject to": "s.t.", "where": "with"}
 
 
@@ -34,9 +35,21 @@ def aligned(blocks: Mapping[str, Sequence[str]], brief: bool) -> str:
     """Rows under one another, each block after its heading."""
     rows = []
     for heading, block in blocks.items():
+        if brief:  # without a mathematical font, brackets that may grow are far too tall
+            block = [_GROWING.sub("", row) if _is_low(row) else row for row in block]
         lead = rf"\text{{{_BRIEF_HEADINGS[heading] if brief else heading}}} \quad "
         rows += [f"{lead * (index == 0)}& {row}" for index, row in enumerate(block)]
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def _is_low(row: str) -> bool:
+    """Whether no bracket in the row holds a fraction or cases."""
+    depth = 0
+    for command in re.findall(r"\\(left|right|frac|begin)", row):
+        if depth and command in ("frac", "begin"):
+            return False
+        depth += (command == "left") - (command == "right")
+    return True
 
 
 def side_by_side(items: Sequence[str], width: int) -> list[str]:

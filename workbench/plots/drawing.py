@@ -1,22 +1,28 @@
-"""Plot data that belongs to no plotting library, and the palette."""
+"""Plots as plain data that belongs to no plotting library."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-INK, GREY = "#1f2933", "#7b8794"
+from workbench.plots.colours import INK, PALETTE
+
 MOST_POINTS = 600  # of one curve; a plot is no wider than that in pixels
+_MARGINS = 0.02, 0.06  # beside and above the data, as shares of its range
+# A curve that varies by less than this share of its size is drawn flat: the rest is rounding.
+FLAT = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A curve, broken at each NaN. Only a mark with a label is in the legend."""
+    """A curve, broken at each NaN.
+
+    A mark with a `label` is in the legend. The pointer reads out those with a label or a `hint`.
+    """
 
     x: ArrayLike
     y: ArrayLike
@@ -25,6 +31,7 @@ class Line:
     width: float = 2.0
     dash: str = "solid"
     alpha: float = 1.0
+    hint: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,7 @@ class Dots:
     colour: str = PALETTE[0]
     size: float = 6.0
     alpha: float = 1.0
+    hint: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,42 +55,110 @@ class Boxes:
     top: ArrayLike
     label: str = ""
     colour: str = PALETTE[0]
-    alpha: float = 0.75
+    alpha: float = 1.0
+    hint: str = ""
 
 
 @dataclass(frozen=True, eq=False)
-class Shade:
-    """Stretches of the x axis, shaded over the plot's whole height."""
+class Text:
+    """Words that stand on a point, and begin or are centred there."""
 
-    left: ArrayLike
-    right: ArrayLike
-    label: str = ""
-    colour: str = PALETTE[0]
-    alpha: float = 0.15
+    x: float
+    y: float
+    text: str
+    align: str = "left"
+    colour: str = INK
 
 
-Mark = Line | Dots | Boxes | Shade
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Values row by row from the bottom, which fill a box. The plot's `Ramp` colours them."""
+
+    values: np.ndarray
+    box: tuple[float, float, float, float]  # left, bottom, right, top
+    low: float
+    high: float
+    hint: str
+
+
+Mark = Line | Dots | Boxes | Text | Image
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """The key to colours that stand for a number."""
+
+    name: str
+    first: str
+    last: str
+    colours: Sequence[str]
 
 
 @dataclass(frozen=True)
 class Axes:
-    """What stays the same while a plot's data changes. The caption says what to look for."""
+    """A plot's frame. The caption says what to look for, and must be true of the marks."""
 
     title: str
     x: str
     y: str
     caption: str = ""
+    _: KW_ONLY
     log_x: bool = False
     log_y: bool = False
+    timed: bool = False  # x is the time, so that it zooms with the other such plots
+    counted: bool = False  # x is a whole number
+    to_scale: bool = False  # a unit is as long on both axes
+    wide: bool = False  # it takes the room of two
+    y_ticks: Mapping[float, str] | None = None  # in place of the usual ones
+    ramp: Ramp | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    name: str  # tells it from the others beside it, and stays as the data changes
+    axes: Axes
+    marks: Sequence[Mark] = field(repr=False)
+
+    @cached_property
+    def limits(self) -> tuple[tuple[float, float], tuple[float, float]] | None:
+        """The ranges of x and y that hold all marks. None if there is nothing to see."""
+        logs = self.axes.log_x, self.axes.log_y
+        corners = [_corners(mark) for mark in self.marks]
+        x, y = (
+            plottable(np.concatenate([[], *(np.ravel(pair[i]) for pair in corners)]), logs[i])
+            for i in (0, 1)
+        )
+        seen = ~np.isnan(x + y)
+        if not seen.any():
+            return None
+        return _around(x[seen], logs[0], _MARGINS[0]), _around(y[seen], logs[1], _MARGINS[1])
+
+
+def drawable(plots: Iterable[Plot]) -> list[Plot]:
+    return [plot for plot in plots if plot.limits is not None]
+
+
+def _corners(mark: Mark) -> tuple[ArrayLike, ArrayLike]:
+    if isinstance(mark, Boxes):
+        return np.append(mark.left, mark.right), np.append(mark.bottom, mark.top)
+    return (mark.box[::2], mark.box[1::2]) if isinstance(mark, Image) else (mark.x, mark.y)
+
+
+def _around(values: np.ndarray, log: bool, margin: float) -> tuple[float, float]:
+    low, high = (np.log10 if log else np.asarray)([values.min(), values.max()]).tolist()
+    size = max(abs(low), abs(high))
+    if log:
+        room = max(max(margin, 0.04) * (high - low), 0.2 - (high - low) / 2)
+        return 10 ** max(low - room, -300), 10 ** (high + room)
+    # A short stretch far from zero, such as an hour of some year, is still a stretch of x.
+    flat = high - low <= (FLAT if margin == _MARGINS[1] else 1e-14) * size
+    room = (0.1 * size or 1.0) if flat else margin * (high - low)
+    return low - room, high + room
 
 
 def extent(x: ArrayLike, y: ArrayLike) -> Line:
     """An invisible line that the axes make room for, so that they hold still as data moves."""
     return Line(x, y, alpha=0.0)
-
-
-def colour(index: int) -> str:
-    return PALETTE[index % len(PALETTE)]
 
 
 def plottable(values: ArrayLike, log: bool = False) -> np.ndarray:
@@ -109,3 +185,8 @@ def joined(curves: Iterable[tuple[ArrayLike, ArrayLike]]) -> tuple[np.ndarray, n
     parts = [np.column_stack([np.array([x, y], float), [np.nan, np.nan]]) for x, y in curves]
     x, y = np.concatenate(parts, axis=1) if parts else np.empty((2, 0))
     return x, y
+
+
+def numbered(name: str, index: int) -> str:
+    """The name of one of several panels of a kind."""
+    return f"{name} {index + 1}" if index else name

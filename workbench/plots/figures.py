@@ -3,39 +3,79 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh  # noqa: F401  (registers the options used below)
+import numpy as np
+from bokeh.models import CustomJSTickFormatter, FixedTicker, PlainText
 
-from workbench.plots.drawing import Axes, Boxes, Dots, Line, Mark, plottable
-from workbench.plots.ticks import log_ticks
+from workbench.plots.drawing import Axes, Boxes, Dots, Line, Mark, Plot, Text, drawable, plottable
+from workbench.plots.ticks import set_ticks
 
 
-def overlay(axes: Axes, marks: Iterable[Mark]) -> hv.Overlay:
-    """One plot. In a layout, plots whose axes have the same label pan and zoom together."""
-    return hv.Overlay([_element(axes, mark) for mark in marks]).opts(
-        title=axes.title,
+def layout(plots: Iterable[Plot]) -> hv.Layout:
+    """Plots in two columns. Those with the same x label pan and zoom together."""
+    return hv.Layout([_overlay(plot) for plot in drawable(plots)]).cols(2)
+
+
+def _overlay(plot: Plot) -> hv.Overlay:
+    axes, limits = plot.axes, plot.limits
+    assert limits is not None
+    # HoloViews shares an axis between dimensions of one label, and each y must be its own.
+    x, y = hv.Dimension("x", label=axes.x), hv.Dimension("y", label=f"{plot.name}: {axes.y}")
+    marks = [*plot.marks, *_ramp_keys(axes)]
+    return hv.Overlay([_element(axes, mark, x, y) for mark in marks]).opts(
+        title=" ",
         logx=axes.log_x,
         logy=axes.log_y,
-        frame_width=330,
+        xlim=limits[0],
+        ylim=limits[1],
+        frame_width=320,
         frame_height=210,
         legend_position="right",
-        show_grid=True,
-        hooks=[log_ticks],
+        show_grid=axes.y_ticks is None,
+        hooks=[partial(_finish, axes)],
     )
 
 
-def _element(axes: Axes, mark: Mark) -> Any:
+def _ramp_keys(axes: Axes) -> list[Mark]:
+    if (ramp := axes.ramp) is None:
+        return []
+    ends = (ramp.first, ramp.colours[0]), (ramp.last, ramp.colours[-1])
+    return [Dots([], [], f"{ramp.name} = {end}", colour, 9) for end, colour in ends]
+
+
+def _finish(axes: Axes, plot: Any, _: Any) -> None:
+    """The dashboard's ticks, and words that Bokeh does not read as formulas."""
+    figure = plot.state
+    figure.title.text = PlainText(text=axes.title)
+    for axis, label, log in (figure.xaxis, axes.x, axes.log_x), (figure.yaxis, axes.y, axes.log_y):
+        set_ticks(axis, log)
+        axis.axis_label, axis.axis_label_text_font_style = PlainText(text=label), "normal"
+    if axes.y_ticks is not None:
+        places, names = list(axes.y_ticks), list(axes.y_ticks.values())
+        figure.yaxis.ticker = FixedTicker(ticks=places)
+        figure.yaxis.formatter = CustomJSTickFormatter(
+            code="return names[places.indexOf(tick)]", args={"places": places, "names": names}
+        )
+
+
+def _element(axes: Axes, mark: Mark, x: hv.Dimension, y: hv.Dimension) -> Any:
+    if isinstance(mark, Text):
+        words = hv.Text(mark.x, mark.y, mark.text, 9, mark.align, "bottom", kdims=[x, y])
+        return words.opts(color=mark.colour)
+    assert isinstance(mark, Line | Dots | Boxes)
     style: dict[str, Any] = {"color": mark.colour, "alpha": mark.alpha}
-    if isinstance(mark, Line | Dots):
-        data = plottable(mark.x, axes.log_x), plottable(mark.y, axes.log_y)
-        if isinstance(mark, Dots):
-            return hv.Scatter(data, axes.x, axes.y, label=mark.label).opts(size=mark.size, **style)
-        curve = hv.Curve(data, axes.x, axes.y, label=mark.label)
-        return curve.opts(line_width=mark.width, line_dash=mark.dash, **style)
     if isinstance(mark, Boxes):
         corners = mark.left, mark.bottom, mark.right, mark.top
-        boxes = hv.Rectangles(corners, [axes.x, axes.y, "right", "top"], label=mark.label)
+        boxes = hv.Rectangles(corners, [x, y, "right", "top"], label=mark.label)
         return boxes.opts(line_width=0, **style)
-    return hv.VSpans((mark.left, mark.right), [axes.x, "end"]).opts(line_width=0, **style)
+    data = plottable(mark.x, axes.log_x), plottable(mark.y, axes.log_y)
+    if not len(data[0]):  # a key alone: Bokeh draws no swatch for a mark without points
+        data = np.full(1, np.nan), np.full(1, np.nan)
+    if isinstance(mark, Dots):
+        return hv.Scatter(data, x, y, label=mark.label).opts(size=mark.size, **style)
+    curve = hv.Curve(data, x, y, label=mark.label)
+    return curve.opts(line_width=mark.width, line_dash=mark.dash, **style)

@@ -10,7 +10,7 @@ from typing import Any
 from bokeh.models import BasicTicker, CustomJSTicker, CustomJSTickFormatter, LogScale
 
 # The finest of 1, 1-3 and 1-2-5 that is not too crowded, or even steps within a short range.
-_LOG_TICKS = """
+LOG_TICKS = """
 const low = Math.min(cb_data.start, cb_data.end), high = Math.max(cb_data.start, cb_data.end)
 if (!(low > 0 && high > low && high < Infinity)) return []
 const decades = Math.log10(high / low), ticks = []
@@ -26,7 +26,7 @@ if (decades < 0.7) {
 }
 return ticks.filter(tick => tick >= low && tick <= high)
 """
-_LABEL = """
+TICK_LABEL = """
 const isPower = value => Math.abs(Math.log10(value) - Math.round(Math.log10(value))) < 1e-9
 if (log && ticks.every(isPower)) {
     const raise = digit => digit == "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit]
@@ -41,9 +41,9 @@ return (plain ? `${value}` : value.toExponential().replace("+", "")).replaceAll(
 
 def set_ticks(axis: Any, log: bool) -> None:
     """A few ticks at round values, each labelled with its exact value."""
-    axis.formatter = CustomJSTickFormatter(code=_LABEL, args={"log": log})
+    axis.formatter = CustomJSTickFormatter(code=TICK_LABEL, args={"log": log})
     if log:
-        axis.ticker = CustomJSTicker(major_code=_LOG_TICKS)
+        axis.ticker = CustomJSTicker(major_code=LOG_TICKS)
     else:
         axis.ticker = BasicTicker(desired_num_ticks=4, num_minor_ticks=0)
 

@@ -12,6 +12,7 @@ from workbench.ode.guess import plain_guess
 from workbench.ode.instance import Trajectory
 from workbench.ode.solution import ODESolution
 from workbench.ode.sqp import SQP
+from workbench.status import Status
 
 _FINE = 100  # Radau intervals; their error is far below Euler's on any mesh that is studied
 
@@ -20,6 +21,21 @@ _FINE = 100  # Radau intervals; their error is far below Euler's on any mesh tha
 class Sequences:
     continuous: ODESolution
     discrete: tuple[ODESolution, ...]
+
+    @property
+    def converged(self) -> bool:
+        return all(map(converged, (self.continuous, *self.discrete)))
+
+    def errors(self, run: ODESolution) -> np.ndarray:
+        """As `errors_of`. A run that is lost has no limit, so the optimum stands in for it."""
+        if converged(run):
+            return errors_of(run)
+        if not (optimum := _optimum(run.problem)).success:
+            return np.empty(0)
+        best = optimum.trajectory.grid.interpolate(
+            controls_of(optimum)[-1], run.trajectory.grid.tau
+        )
+        return np.array([np.abs(controls - best).max() for controls in controls_of(run)])
 
     def distances(self) -> np.ndarray:
         """For each mesh, the largest distance between the two k-th controls, over all k and t."""
@@ -38,6 +54,11 @@ class Sequences:
         if len(widths) < 2 or not (distances > 0).all():
             return np.nan
         return float(np.polyfit(np.log(widths), np.log(distances), 1)[0])
+
+
+def converged(run: ODESolution) -> bool:
+    """Whether the discrete problem was solved, however coarse its mesh."""
+    return run.status in (Status.SOLVED, Status.MESH_TOO_COARSE)
 
 
 def controls_of(run: ODESolution) -> list[np.ndarray]:

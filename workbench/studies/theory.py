@@ -14,11 +14,13 @@ from scipy.linalg import svdvals
 
 from workbench.model.ode_spec import ODESnapshot
 from workbench.ode import complementarity
+from workbench.ode.central_path import CentralPath
 from workbench.ode.damping import damped
 from workbench.ode.grid import Grid
 from workbench.ode.instance import Instance
 from workbench.ode.newton import Halt, PathPoint, Position, completed
 from workbench.ode.short_step import short_step
+from workbench.ode.solution import ODESolution
 from workbench.ode.start import FIRST_MU, enter_path, reach_path, within
 
 _ROWS = 550  # of the dense Newton matrix
@@ -26,6 +28,7 @@ _MUS = FIRST_MU * 10.0 ** -np.arange(7)
 _RHOS = 10.0 ** np.arange(-4, 7.1, 0.5)
 _SIGMAS = (0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _MESHES = (20, 40, 80, 160)
+_FINE_INTERVALS, _FINE_WORK = 400, 40_000  # the work is intervals times (states + controls)²
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,16 @@ def measure_theory(problem: ODESnapshot) -> Theory | None:
     return Theory(
         _MUS, inverse, unsplit, split, _RHOS, _inf_sup(path[3]), np.array(_MESHES), np.array(sigma)
     )
+
+
+def fine_path(problem: ODESnapshot) -> ODESolution:
+    """The path on one mesh, which is fine enough to show its rate of convergence."""
+    width = len(problem.structure.states) + len(problem.structure.controls)
+    intervals = min(max(_FINE_WORK // width**2, 25), _FINE_INTERVALS)
+    solver = CentralPath(
+        intervals=intervals, adaptive=False, sigma=0.3, centering=0.01, tol=1e-7, max_seconds=10
+    )
+    return solver.solve(problem)
 
 
 def _first(instance: Instance, intervals: int) -> Position:

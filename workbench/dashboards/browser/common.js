@@ -1,0 +1,41 @@
+// Helpers that stand before every component's script.
+
+// An element. Children that are strings stay text.
+function element(tag, attributes = {}, ...children) {
+  const node = document.createElement(tag)
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value)
+  node.append(...children)
+  return node
+}
+
+// Calls `update` now, and whenever one of the named parameters changes.
+function follow(model, names, update) {
+  model.on(names, update)
+  update()
+}
+
+// The first call passes at once. Those that follow it closely are gathered into their last.
+function throttled(milliseconds, action) {
+  let waiting = false, due = null
+  return function call(...args) {
+    if (waiting) return void (due = args)
+    waiting = true
+    action(...args)
+    setTimeout(() => {
+      const last = due
+      waiting = false
+      due = null
+      if (last) call(...last)
+    }, milliseconds)
+  }
+}
+
+// As `rounded` in display.py.
+function rounded(number, digits) {
+  const value = +number.toPrecision(digits), size = Math.abs(value)
+  return value == 0 || (size >= 1e-3 && size < 1e6) ? `${value}` : value.toExponential().replace("+", "")
+}
+
+function setText(node, text) {
+  if (node.textContent != text) node.textContent = text
+}

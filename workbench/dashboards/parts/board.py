@@ -1,0 +1,79 @@
+"""A grid of whatever there is to show: plots and texts, which come and go."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from html import escape
+from typing import Any, ClassVar
+
+import param
+from panel.custom import JSComponent
+
+from workbench.dashboards.parts.charts import drawing, figure_key
+from workbench.dashboards.parts.style import asset, script
+from workbench.display import rounded
+from workbench.model.latex import plain_name
+from workbench.plots.drawing import Plot
+from workbench.plots.ticks import LOG_TICKS, TICK_LABEL
+
+
+@dataclass(frozen=True)
+class Card:
+    """A cell that is no plot. Whatever a user wrote must be escaped in `html`."""
+
+    title: str
+    html: str
+    latex: str = ""
+
+
+Cell = Plot | Card
+
+
+class Board(JSComponent):
+    """The browser builds the cards, and their Bokeh figures.
+
+    Figures that the server adds to a layout are built in the background, and show twice or not
+    at all if the layout changes again meanwhile.
+    """
+
+    cells: Any = param.List(doc="Pairs of a key, with which a card lasts, and its content.")
+    tick_code: Any = param.Dict({"log_ticks": LOG_TICKS, "label": TICK_LABEL})
+    stale: Any = param.Boolean(doc="It no longer belongs to the controls, and is dimmed.")
+    leading: Any = param.Boolean(True, doc="These are the plots that the sliders move.")
+
+    _esm = script("board", "board.js", "chart.js", "figure.js")
+    _stylesheets: ClassVar[list[str]] = [asset("text.css"), asset("board.css")]
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(sizing_mode="stretch_width", margin=0, **params)
+        self.plots: dict[str, Plot] = {}  # those on show, by name
+        self.cards: dict[str, Card] = {}  # by title
+        self._epoch = 0
+
+    def draw(self, cells: Sequence[Cell]) -> None:
+        self.plots, self.cards, sent = {}, {}, []
+        for cell in cells:
+            if isinstance(cell, Card):
+                self.cards[cell.title] = cell
+                sent.append([cell.title, json.dumps(asdict(cell))])
+            elif cell.limits is not None:
+                self.plots[cell.name] = cell
+                sent.append([figure_key(cell), json.dumps(drawing(cell) | {"epoch": self._epoch})])
+        self.cells = sent
+
+    def end_zoom(self) -> None:
+        """From the next drawing on."""
+        self._epoch += 1
+
+
+def statement(problem: Any) -> Card:
+    """The problem as on paper, with the values that its constants have."""
+    values = (
+        f"{plain_name(name)}\N{NBSP}=\N{NBSP}{rounded(value, 6)}"
+        for name, value in problem.constants.items()
+    )
+    texts = ", ".join(values), problem.description
+    html = "".join(f'<p class="note">{escape(text)}</p>' for text in texts)
+    return Card("The problem", html, problem.latex(brief=True))

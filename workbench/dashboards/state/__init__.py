@@ -1,0 +1,1 @@
+"""What a view remembers and runs, apart from how it looks."""

@@ -1,0 +1,1 @@
+"""The views: one for each entry of the navigation bar."""

@@ -1,0 +1,1 @@
+"""The editor: a problem file beside its live solution."""

@@ -1,0 +1,72 @@
+"""The limits on a panel's variables, drawn where the curves come near them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from workbench.model.formula import Formula
+from workbench.model.ode_spec import ODESnapshot, Variable
+from workbench.plots.colours import AMBER, GREY
+from workbench.plots.drawing import Line, Mark, joined, thinned
+from workbench.plots.ode.panels import Range
+from workbench.plots.ode.scene import Scene, cell_edges, stretches
+
+_NEAR = 0.25  # of a panel's height: a limit further from its curve would only squeeze the others
+
+
+def bound_marks(scene: Scene, variables: Sequence[Variable], span: Range) -> list[Mark]:
+    """Each near limit as a dashed line, thickened where it is nearly active."""
+    point, final = scene.point, scene.curves(scene.last)
+    reach = _NEAR * (np.ptp(span) or np.abs(span).max() or 1.0)
+    active, edges = point.nearly_active(scene.rho), cell_edges(point)
+    lines, pressed = [], []
+    for variable in variables:
+        curve = {**final.states, **final.controls}[variable.name]
+        for label, limit in _limits(scene.problem, variable):
+            gap = np.abs(_level(scene, limit, final.t, scene.last.parameters) - curve).min()
+            if not (gap <= reach or scene.all_limits):
+                continue
+            t = scene.curves(point).t if "t" in limit.names else point.mesh[[0, -1]]
+            level = _level(scene, limit, t, point.parameters)
+            for left, right in zip(*stretches(edges, active[label])) if label in active else ():
+                own = np.concatenate([[left], t[(left < t) & (t < right)], [right]])
+                pressed.append(_inside(scene, own, np.interp(own, t, level), span, reach))
+            lines.append(_inside(scene, t, level, span, reach))
+    marks: list[Mark] = []
+    if pressed:
+        marks.append(Line(*joined(pressed), "w ≤ ρ·η", AMBER, 10, alpha=0.35))
+    if lines:
+        marks.append(Line(*joined(lines), "limit", GREY, 1.2, "dashed"))
+    return marks
+
+
+def _limits(problem: ODESnapshot, variable: Variable) -> Iterator[tuple[str, Formula]]:
+    """Its bounds, and the constraints that hold it against a formula of the time."""
+    for relation, bound in ((">=", variable.min), ("<=", variable.max)):
+        if bound is not None:
+            yield f"{variable.name} {relation} {bound.text}", bound
+    structure = problem.structure
+    known = {"t", "tf", "pi", *problem.constants, *(p.name for p in structure.parameters)}
+    for constraint in structure.path:
+        for own, other in (constraint.left, constraint.right), (constraint.right, constraint.left):
+            if own.tree.kind == "name" and own.names == {variable.name} and other.names <= known:
+                yield constraint.label, other
+
+
+def _level(
+    scene: Scene, limit: Formula, t: np.ndarray, parameters: Mapping[str, float]
+) -> np.ndarray:
+    names = {**scene.problem.constants, "pi": math.pi, "t": t, "tf": t[-1], **parameters}
+    with np.errstate(all="ignore"):
+        return limit.evaluate(names, scene.problem.numpy_functions) + np.zeros_like(t)
+
+
+def _inside(
+    scene: Scene, t: np.ndarray, level: np.ndarray, span: Range, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A limit that moves is drawn only while it is near."""
+    far = (level < span[0] - reach) | (level > span[1] + reach)
+    return thinned(t, level if scene.all_limits else np.where(far, np.nan, level))
