@@ -42,7 +42,8 @@ MOVE = """async ([handle, badge, share, still]) => {
     const solving = () => badge?.textContent == "solving"
     const slider = handle ?? models.find(model => model.type == "Slider")
     const [start, end] = handle ? [+handle.min, +handle.max] : [slider.start, slider.end]
-    const step = Math.max(share * (end - start), +slider.step)
+    const step = share * (end - start)
+    if (handle) handle.step = "any"
     const began = performance.now()
     slider.value = +slider.value + (slider.value - step < start ? step : -step)
     handle?.dispatchEvent(new Event("input"))

@@ -7,15 +7,14 @@ from urllib.parse import urlencode
 
 import panel as pn
 import param
-from panel.custom import JSComponent
 
-from workbench.dashboards.parts.style import asset, script
+from workbench.dashboards.parts.style import Component, asset, script
 from workbench.dashboards.registry import VIEWS, view_class
 
 TITLE = "Optimal control workbench"
 
 
-class Address(JSComponent):
+class Address(Component):
     """Writes the link into the browser's address, and notices a lost connection."""
 
     query: Any = param.String()
@@ -38,7 +37,7 @@ def page() -> pn.Column:
     )
     # A new session would not fit the page. The link restores the state instead.
     document.config.update(reconnect_session=False, notify_connection_status=False)
-    view, address = view_class(name)(query=query), Address(height=0, margin=0)
+    view, address = view_class(name)(query=query), Address(height=0)
 
     def write_link(event: Any) -> None:
         address.query = "?" + urlencode({"view": name} | event.new)

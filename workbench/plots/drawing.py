@@ -125,7 +125,7 @@ class Plot:
         logs = self.axes.log_x, self.axes.log_y
         corners = [_corners(mark) for mark in self.marks]
         x, y = (
-            plottable(np.concatenate([[], *(np.ravel(pair[i]) for pair in corners)]), logs[i])
+            plottable(np.concatenate([[], *(part for xy in corners for part in xy[i])]), logs[i])
             for i in (0, 1)
         )
         seen = ~np.isnan(x + y)
@@ -138,10 +138,13 @@ def drawable(plots: Iterable[Plot]) -> list[Plot]:
     return [plot for plot in plots if plot.limits is not None]
 
 
-def _corners(mark: Mark) -> tuple[ArrayLike, ArrayLike]:
+def _corners(mark: Mark) -> tuple[list[ArrayLike], list[ArrayLike]]:
+    """Runs of x, and of the y that go with them."""
     if isinstance(mark, Boxes):
-        return np.append(mark.left, mark.right), np.append(mark.bottom, mark.top)
-    return (mark.box[::2], mark.box[1::2]) if isinstance(mark, Image) else (mark.x, mark.y)
+        return [mark.left, mark.right], [mark.bottom, mark.top]
+    if isinstance(mark, Image):
+        return [mark.box[::2]], [mark.box[1::2]]
+    return ([[mark.x]], [[mark.y]]) if isinstance(mark, Text) else ([mark.x], [mark.y])
 
 
 def _around(values: np.ndarray, log: bool, margin: float) -> tuple[float, float]:
@@ -182,8 +185,8 @@ def thinned(x: np.ndarray, y: np.ndarray, most: int = MOST_POINTS) -> tuple[np.n
 
 def joined(curves: Iterable[tuple[ArrayLike, ArrayLike]]) -> tuple[np.ndarray, np.ndarray]:
     """Several curves as the x and y of one broken line, which is far cheaper to send and draw."""
-    parts = [np.column_stack([np.array([x, y], float), [np.nan, np.nan]]) for x, y in curves]
-    x, y = np.concatenate(parts, axis=1) if parts else np.empty((2, 0))
+    pairs, gap = list(curves), np.full(1, np.nan)
+    x, y = (np.concatenate([[], *(part for xy in pairs for part in (xy[i], gap))]) for i in (0, 1))
     return x, y
 
 

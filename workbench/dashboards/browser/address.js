@@ -1,14 +1,20 @@
 // Keeps the state in the address, so that a reload restores it after a lost connection.
 
-const GATHER_MS = 300 // Safari refuses more than 100 changes of the address in 30 s
+// A change of the address would delay the drawing, and Safari refuses more than 100 in 30 s.
+const REST_MS = 300
 
 function address({model, view}) {
   // Panel's `location` would add an entry to the browser's history for each move of a slider.
-  const write = throttled(GATHER_MS, query => history.replaceState(null, "", query))
-  follow(model, ["query"], () => model.query && write(model.query))
+  const write = () => model.query && history.replaceState(null, "", model.query)
+  let timer = null
+  follow(model, ["query"], () => {
+    clearTimeout(timer)
+    timer = setTimeout(write, REST_MS)
+  })
 
   const banner = document.getElementById("lost"), button = banner.querySelector("button")
   model.document.on_event("connection_lost", () => {
+    write()
     banner.hidden = false
     document.body.classList.add("lost")
     view.root.el.inert = true // a control that moved now would move nothing

@@ -1,6 +1,7 @@
 // Puts a drawing from charts.py into its Bokeh figure, and lets the pointer read and zoom it.
 
 const LEAST_DRAG = 12 // pixels; anything shorter is a click
+const REST_MS = 1000
 const ALONG = {Line: ["x", "y"], Dots: ["x", "y"], Text: ["x", "y"], Boxes: ["left", "right", "bottom", "top"]}
 const STYLES = {
   Line: ["colour", "alpha", "width", "dash", "label", "hint"],
@@ -37,10 +38,10 @@ function columns(kind, marks) {
 function heightWithin({marks, log}, [from, to]) {
   let low = Infinity, high = -Infinity
   const take = y => { if (!isNaN(y)) { low = Math.min(low, y); high = Math.max(high, y) } }
-  for (const {kind, x, y, left, right, bottom, top, alpha} of marks) {
+  for (const {kind, x, y, left, right, bottom, top} of marks) {
     if (kind == "Boxes") left.forEach((start, i) => start < to && right[i] > from && [bottom[i], top[i]].forEach(take))
     else if (kind == "Dots") x.forEach((at, i) => from <= at && at <= to && take(y[i]))
-    else if (kind == "Line" && alpha) x.forEach((at, i) => {
+    else if (kind == "Line") x.forEach((at, i) => {
       const meets = other => Math.min(at, other) <= to && Math.max(at, other) >= from
       if (meets(x[i - 1]) || meets(x[i + 1])) take(y[i])
     })
@@ -112,18 +113,39 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime) 
   })
   tools.prepend(unzoom, save)
 
+  // A plot off the screen is painted when it comes into view, or once the sliders rest.
+  let onScreen = true, timer = null
+  const catchUp = () => {
+    if (timer == null) return
+    clearTimeout(timer)
+    timer = null
+    view.unpause()
+  }
+  const putOff = () => {
+    if (onScreen || !view) return
+    if (timer == null) view.pause()
+    clearTimeout(timer)
+    timer = setTimeout(catchUp, REST_MS)
+  }
+  const watcher = new IntersectionObserver(entries => (onScreen = entries.at(-1).isIntersecting) && catchUp())
+  watcher.observe(body)
+
   const draw = cell => {
     const before = drawing
+    putOff()
     drawing = cell
     for (const mark of drawing.marks) {
-      for (const name of ALONG[mark.kind] ?? []) mark[name] = decoded(mark[name], Float64Array)
+      for (const name of ALONG[mark.kind] ?? []) {
+        const least = drawing.log[+["y", "bottom", "top"].includes(name)] ? 0 : -1e150 // as `plottable` has it
+        mark[name] = decoded(mark[name], Float64Array).map(value => least < value && value < 1e150 ? value : NaN)
+      }
       if (mark.kind == "Image") mark.values = decoded(mark.values, Float32Array)
     }
     if (drawing.epoch != before?.epoch) zoom = null
     for (const {name, glyph, data_source} of figure.renderers) {
-      const marks = drawing.marks.filter(mark => mark.kind == name && mark.alpha !== 0)
+      const marks = drawing.marks.filter(mark => mark.kind == name)
       if (name == "Image") glyph.color_mapper.setv({low: marks[0].low, high: marks[0].high})
-      if (marks.length || data_source.get_length()) data_source.data = columns(name, marks)
+      data_source.data = columns(name, marks)
     }
     // Bokeh would read $$…$$ in a string as a formula.
     for (const [i, [own]] of [figure.below, figure.left].entries())
@@ -200,6 +222,8 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime) 
     .then(() => Bokeh.embed.add_document_standalone(own, canvas))
     .then(views => view = views.get_one(figure))
   const close = () => built.then(() => {
+    watcher.disconnect()
+    clearTimeout(timer)
     own.clear()
     Bokeh.documents.splice(Bokeh.documents.indexOf(own), 1)
   })

@@ -14,22 +14,6 @@ function follow(model, names, update) {
   update()
 }
 
-// The first call passes at once. Those that follow it closely are gathered into their last.
-function throttled(milliseconds, action) {
-  let waiting = false, due = null
-  return function call(...args) {
-    if (waiting) return void (due = args)
-    waiting = true
-    action(...args)
-    setTimeout(() => {
-      const last = due
-      waiting = false
-      due = null
-      if (last) call(...last)
-    }, milliseconds)
-  }
-}
-
 // As `rounded` in display.py.
 function rounded(number, digits) {
   const value = +number.toPrecision(digits), size = Math.abs(value)

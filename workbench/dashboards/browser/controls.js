@@ -2,6 +2,22 @@
 
 const GATHER_MS = 50 // between the reports of a dragged slider
 
+// The first call passes at once. Those that follow it closely are gathered into their last.
+function throttled(milliseconds, action) {
+  let waiting = false, due = null
+  return function call(...args) {
+    if (waiting) return void (due = args)
+    waiting = true
+    action(...args)
+    setTimeout(() => {
+      const last = due
+      waiting = false
+      due = null
+      if (last) call(...last)
+    }, milliseconds)
+  }
+}
+
 function slider({model}) {
   const handle = element("input", {type: "range", id: "handle"})
   const label = element("label", {for: "handle"})

@@ -1,11 +1,11 @@
-// An empty Bokeh figure, with one renderer for each kind of mark.
+// An empty Bokeh figure, with a renderer for each kind of mark in its plot.
 
 const FONT = "Helvetica, Arial, sans-serif"
 
 const make = (name, properties = {}) => new (Bokeh.Models.get(name))(properties)
 
 // From back to front. Each field names a column of chart.js.
-function renderers(name, palette) {
+function renderers(name, kinds, palette) {
   const fill = {fill_color: "colour", fill_alpha: "alpha"}, noOutline = {line_color: null}
   const glyphs = {
     ...palette && {Image: ["Image", {image: "image", x: "x", y: "y", dw: "dx", dh: "dy"},
@@ -16,7 +16,7 @@ function renderers(name, palette) {
     Text: ["Text", {x: "x", y: "y", text: "text", text_color: "colour", text_align: "align"},
       {text_font_size: "12px", text_font: FONT, x_offset: 2, y_offset: -1}],
   }
-  return Object.entries(glyphs).map(([kind, [type, fields, fixed]]) => make("GlyphRenderer", {
+  return Object.entries(glyphs).filter(([kind]) => kinds.includes(kind)).map(([kind, [type, fields, fixed]]) => make("GlyphRenderer", {
     name: kind,
     glyph: make(type, {...Object.fromEntries(Object.entries(fields).map(([key, field]) => [key, {field}])), ...fixed}),
     data_source: make("ColumnDataSource", {
@@ -49,16 +49,16 @@ function namedTicks() {
   return {ticker, formatter: make("CustomJSTickFormatter", {code, args: {ticker}}), major_label_text_font_size: "11px"}
 }
 
-function emptyFigure({name, log, counted, lanes, palette}, code) {
+function emptyFigure({name, log, counted, lanes, kinds, palette}, code) {
   const axes = [axis(log[0], code), axis(log[1], code, lanes && namedTicks())]
   if (!log[1] && !lanes) axes[1].ticker.desired_num_ticks = 5
   if (counted) axes[0].ticker.min_interval = 1
-  const grid = (own, dimension) => make("Grid", {dimension, axis: own, grid_line_color: "#edf0f3", level: "image"})
+  const grid = make("Grid", {dimension: 1, axis: axes[1], grid_line_color: "#edf0f3", level: "image"})
   const [x_scale, y_scale] = log.map(own => make(own ? "LogScale" : "LinearScale"))
   return make("Figure", {
     name, x_scale, y_scale, x_range: make("Range1d"), y_range: make("Range1d"),
-    below: [axes[0]], left: [axes[1]], center: lanes || palette ? [] : axes.map(grid),
-    renderers: renderers(name, palette),
+    below: [axes[0]], left: [axes[1]], center: lanes || palette ? [] : [grid],
+    renderers: renderers(name, kinds, palette),
     title: null, toolbar_location: null, sizing_mode: "stretch_both", outline_line_color: "#cbd2d9",
     min_border_left: 62, // room for any tick label, so that the frame stays put
     min_border_right: 12, min_border_bottom: 38,

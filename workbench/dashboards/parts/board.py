@@ -9,10 +9,9 @@ from html import escape
 from typing import Any, ClassVar
 
 import param
-from panel.custom import JSComponent
 
 from workbench.dashboards.parts.charts import drawing, figure_key
-from workbench.dashboards.parts.style import asset, script
+from workbench.dashboards.parts.style import Component, asset, script
 from workbench.display import rounded
 from workbench.model.latex import plain_name
 from workbench.plots.drawing import Plot
@@ -31,7 +30,7 @@ class Card:
 Cell = Plot | Card
 
 
-class Board(JSComponent):
+class Board(Component):
     """The browser builds the cards, and their Bokeh figures.
 
     Figures that the server adds to a layout are built in the background, and show twice or not
@@ -47,7 +46,7 @@ class Board(JSComponent):
     _stylesheets: ClassVar[list[str]] = [asset("text.css"), asset("board.css")]
 
     def __init__(self, **params: Any) -> None:
-        super().__init__(sizing_mode="stretch_width", margin=0, **params)
+        super().__init__(**params)
         self.plots: dict[str, Plot] = {}  # those on show, by name
         self.cards: dict[str, Card] = {}  # by title
         self._epoch = 0

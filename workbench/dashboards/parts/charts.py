@@ -15,9 +15,9 @@ import numpy as np
 
 from workbench.display import rounded
 from workbench.plots.colours import FIELD_COLOURS
-from workbench.plots.drawing import Dots, Image, Line, Mark, Plot, plottable
+from workbench.plots.drawing import Dots, Image, Line, Mark, Plot
 
-_ALONG = {"x": 0, "left": 0, "right": 0, "y": 1, "bottom": 1, "top": 1}  # the axis of each field
+_ALONG = "x", "y", "left", "right", "bottom", "top"
 _MOST_KEYS = 12
 
 
@@ -33,32 +33,37 @@ def drawing(plot: Plot) -> dict[str, Any]:
         "description": _description(plot),
         "names": [axes.x, axes.y],
         "counted": axes.counted,
-        "palette": FIELD_COLOURS if _has_image(plot) else None,
+        "palette": FIELD_COLOURS if "Image" in _kinds(plot) else None,
+        "kinds": _kinds(plot),
         "limits": plot.limits,
         "log": logs,
         "timed": axes.timed,
         "to_scale": axes.to_scale,
         "wide": axes.wide,
         "lanes": ticks is not None and {"ticks": list(ticks), "tags": list(ticks.values())},
-        "marks": [_encoded(mark, logs) for mark in plot.marks],
+        "marks": [_encoded(mark) for mark in _visible(plot)],
     }
 
 
 def figure_key(plot: Plot) -> str:
     """What a figure cannot change once it is built."""
     axes = plot.axes
-    fixed = axes.log_x, axes.log_y, axes.counted, axes.y_ticks is None, _has_image(plot)
+    fixed = axes.log_x, axes.log_y, axes.counted, axes.y_ticks is None, _kinds(plot)
     return f"{plot.name} {fixed}"
 
 
-def _has_image(plot: Plot) -> bool:
-    return any(isinstance(mark, Image) for mark in plot.marks)
+def _visible(plot: Plot) -> list[Mark]:
+    return [mark for mark in plot.marks if getattr(mark, "alpha", 1)]
 
 
-def _encoded(mark: Mark, logs: tuple[bool, bool]) -> dict[str, Any]:
+def _kinds(plot: Plot) -> list[str]:
+    return sorted({type(mark).__name__ for mark in _visible(plot)})
+
+
+def _encoded(mark: Mark) -> dict[str, Any]:
     fields = {"kind": type(mark).__name__, **vars(mark)}
-    for name in fields.keys() & _ALONG.keys():
-        fields[name] = _base64(plottable(fields[name], logs[_ALONG[name]]), "<f8")
+    for name in [name for name in _ALONG if name in fields]:
+        fields[name] = _base64(np.asarray(fields[name]), "<f8")
     if isinstance(mark, Image):
         fields |= {"values": _base64(mark.values, "<f4"), "shape": mark.values.shape}
     return fields

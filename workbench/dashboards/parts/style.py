@@ -54,6 +54,17 @@ def script(function: str, *files: str) -> str:
     return "\n".join([*sources, f"export const render = {function}\n"])
 
 
+class Component(JSComponent):
+    """A part that a script of `browser/` renders."""
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**{"sizing_mode": "stretch_width", "margin": 0} | params)
+
+    def _update_properties(self, *events: Any, doc: Any) -> dict[str, Any]:
+        """Panel would first work out its theme's style sheets again, which is slow."""
+        return self._process_param_change({event.name: event.new for event in events})
+
+
 class _Markup(pn.pane.HTML):
     def _update(self, ref: str, model: Any) -> None:
         """Only the text has changed. Panel would work out every property again, which is slow."""
@@ -89,7 +100,7 @@ def bar(*items: Any) -> pn.Row:
     return pn.Row(*items, sizing_mode="stretch_width", stylesheets=[_BAR])
 
 
-class Grid(JSComponent):
+class Grid(Component):
     """Cells that may be replaced at any time.
 
     Panel's layouts show a cell twice if they are changed while they still build the last change.
@@ -102,9 +113,7 @@ class Grid(JSComponent):
     def __init__(self, *cells: Any, least_width: int = 10_000) -> None:
         """By default there is one column."""
         style = _GRID % least_width
-        super().__init__(
-            cells=list(cells), sizing_mode="stretch_width", margin=0, stylesheets=[style]
-        )
+        super().__init__(cells=list(cells), stylesheets=[style])
 
 
 def frame(sidebar: Any, main: Any, width: str = "290px") -> pn.Row:

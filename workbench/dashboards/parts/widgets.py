@@ -8,22 +8,22 @@ from typing import Any, ClassVar
 
 import panel as pn
 import param
-from panel.custom import JSComponent
 
-from workbench.dashboards.parts.style import WIDGET, asset, script
+from workbench.dashboards.parts.style import WIDGET, Component, asset, script
 
 
-class Control(JSComponent):
+class Control(Component):
     """A component of controls.js."""
 
     label: Any = param.String()
 
     _stylesheets: ClassVar[list[str]] = [asset("text.css")]
     # Panel would wait 50 ms before it reports a change. The browser gathers a drag's moves itself.
-    _priority_changes: ClassVar[list[str]] = ["value"]
+    # With no wait at all, the answer would collide with the acknowledgement, and wait 10 ms.
+    _debounce: ClassVar[int] = 1
 
     def __init__(self, **params: Any) -> None:
-        super().__init__(**{"sizing_mode": "stretch_width", "margin": (2, 0)} | params)
+        super().__init__(**{"margin": (2, 0)} | params)
 
 
 class Checkbox(Control):

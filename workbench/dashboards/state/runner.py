@@ -18,7 +18,7 @@ from workbench.errors import ProblemError
 from workbench.solving import Run
 
 _FRAME_SECONDS = 0.25  # between drawings of a running solve
-_NOTICE_SECONDS = 0.15  # until the page says that it is solving; sooner, a drag would flicker
+_NOTICE_SECONDS = 0.25  # until the page says that it is solving; sooner, a drag would flicker
 _FIRST_FRAME_SECONDS = 0.5  # a drawing would only delay a quicker solve
 # A dragged slider sends values faster than any solve ends. Were each solve cancelled at once,
 # the plots would stand still until the hand does.

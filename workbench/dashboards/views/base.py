@@ -302,7 +302,6 @@ class View(pn.viewable.Viewer):
         self._title.object = f"<h1>{escape(self._base.title or 'Your problem')}</h1>"
         self.sliders.build(self._base)
         self._progress([])
-        self._annotate()
         if self.saved is not None and state == self._as_saved(self.state | {"constants": {}}):
             self.sliders.show_values(self.problem.constants)
             self.fit_controls()
@@ -345,10 +344,10 @@ class View(pn.viewable.Viewer):
                 self.pinned = None
                 self._enter(self.state)
                 return
-            self._annotate()
             if names & {"constants", *self.settings}:
-                self.solve(nudge=names == {"constants"})
+                self.solve(nudge=names == {"constants"})  # its first report brings the link along
             else:
+                self._annotate()
                 self.redisplay(names)
 
     def _submit(self, run: Run, nudge: bool = False) -> None:
@@ -388,7 +387,7 @@ class View(pn.viewable.Viewer):
     def _report(self, report: Report, stale: bool, redraw: bool) -> None:
         self._progress_report, self._stale = report, stale
         with self._batch():
-            self._announce()
+            self._annotate()
             if redraw:
                 self._draw()
 

@@ -22,7 +22,7 @@ class Curves:
     nodes: np.ndarray  # the places in `t` of the mesh's nodes
     states: Series
     controls: Series
-    costates: Series
+    costates: Series  # only of a curve on show
 
 
 def curves_of(
@@ -44,7 +44,7 @@ def curves_of(
             np.searchsorted(tau, grid.breaks),
             state_polynomials(grid, point, tau),
             controls,
-            polynomials(grid, point.costates, tau),
+            polynomials(grid, point.costates if fine else {}, tau),
         )
 
 

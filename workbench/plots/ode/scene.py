@@ -65,11 +65,11 @@ class Scene:
     @cached_property
     def near(self) -> list[str]:
         """The inequalities that are nearly active at some time, at some point of the path."""
-        masks = [point.nearly_active(self.rho) for point in spread(self.path)]
+        points = spread(self.path)
         return [
             label
             for label in self.last.w
-            if any(label in mask and mask[label].any() for mask in masks)
+            if any(label in p.w and (p.w[label] <= self.rho * p.eta[label]).any() for p in points)
         ]
 
     @property
@@ -129,7 +129,9 @@ def _scene(
 
 def spread(points: Sequence[ODEIterate], most: int = MOST_PATH_POINTS) -> list[ODEIterate]:
     """At most `most` of the points, evenly chosen, with the first and the last."""
-    chosen = np.linspace(0, len(points) - 1, min(len(points), most))
+    if len(points) <= most:
+        return list(points)
+    chosen = np.linspace(0, len(points) - 1, most)
     return [points[index] for index in chosen.round().astype(int)]
 
 

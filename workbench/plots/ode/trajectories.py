@@ -48,6 +48,11 @@ class Panel:
         """With more curves than colours, they are graded in their order."""
         return len(self.variables) > len(PALETTE)
 
+    @property
+    def height(self) -> float:
+        low, high = self.range
+        return high - low or abs(high) or 1.0
+
     def tint(self, index: int) -> str:
         return graded(index / (len(self.variables) - 1)) if self.crowded else colour(index)
 
@@ -82,7 +87,9 @@ def states(scene: Scene) -> list[Plot]:
 
 
 def costates(scene: Scene) -> list[Plot]:
-    return _plots(scene, "costates", "λ(y) is the price of the state y: the cost of one unit more.")
+    return _plots(
+        scene.at_end(), "costates", "λ(y) is the price of the state y: the cost of one unit more."
+    )
 
 
 def panels(scene: Scene, family: str) -> list[Panel]:
@@ -157,13 +164,13 @@ def _on_show(scene: Scene, panel: Panel, keyed: bool) -> Iterator[Mark]:
 def _earlier(scene: Scene, panel: Panel) -> Iterator[Line]:
     """The points before the one on show, down to the first that it would hide."""
     shown = scene.curves(scene.point)
-    height = np.ptp(panel.range) or np.abs(panel.range).max()
     for point in spread(scene.path[: scene.index]):
         t, rows = _rough(scene, panel, point)
         series = (getattr(shown, panel.family)[variable.name] for variable in panel.variables)
         gaps = [np.abs(row - np.interp(t, shown.t, own)) for row, own in zip(rows, series)]
         # Beside a switch the gap stays large, on a stretch that is too short to see.
-        if not np.trapezoid(np.max(gaps, axis=0) > _HIDDEN * height, t) > _HIDDEN * np.ptp(t):
+        apart = np.maximum.reduce(gaps)[1:] > _HIDDEN * panel.height
+        if not apart @ (t[1:] - t[:-1]) > _HIDDEN * (t[-1] - t[0]):
             return
         kept = (np.where(_within_reach(panel, row) == row, row, np.nan) for row in rows)
         curves = joined(thinned(t, row, _EARLIER_POINTS) for row in kept)
@@ -171,8 +178,8 @@ def _earlier(scene: Scene, panel: Panel) -> Iterator[Line]:
 
 
 def _within_reach(panel: Panel, values: np.ndarray) -> np.ndarray:
-    (low, high), reach = panel.range, _REACH * (np.ptp(panel.range) or np.abs(panel.range).max())
-    return np.clip(values, low - reach, high + reach)
+    (low, high), reach = panel.range, _REACH * panel.height
+    return np.minimum(np.maximum(values, low - reach), high + reach)
 
 
 def _rough(scene: Scene, panel: Panel, point: ODEIterate) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -182,6 +189,8 @@ def _rough(scene: Scene, panel: Panel, point: ODEIterate) -> tuple[np.ndarray, l
 
 def _room(scene: Scene, panel: Panel) -> Line:
     """Room for the path's two ends. Of its start, what would flatten the answer is cut off."""
+    if len(scene.path) == 1:
+        return extent(scene.last.mesh[[0, -1]], panel.range)
     t, rows = _rough(scene, panel, scene.path[0])
     first = _within_reach(panel, np.array(range_of(np.array(rows))))
     return extent([*t[[0, -1]], *scene.last.mesh[[0, -1]]], [*first, *panel.range])
