@@ -1,5 +1,6 @@
 """One real `panel serve apps/` on loopback, and Chromium tabs that must stay clean."""
 
+import json
 import os
 import re
 import shutil
@@ -14,19 +15,29 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 90  # seconds; only a failing test waits that long
-_SOURCE = """name => {
-    // The newest of that name: models that left the page are dropped only some time later.
-    const data = [...Bokeh.documents[0].all_models].findLast(model => model.name == name)?.data
-    const plain = v => typeof v == "object" ? Array.from(v, plain) : v
-    return data && Object.fromEntries(Object.entries(data).map(([k, v]) => [k, plain(v)]))
+# Every plot as the browser holds it: its ranges, its place on the screen, and its marks.
+_PLOTS = """() => {
+    const plain = v => typeof v == "object" && v ? Array.from(v, plain) : v
+    const views = [...Bokeh.index.all_views()].filter(v => v.model.type == "Figure")
+    return views.filter(view => view.el.isConnected && view.frame).map(({model, el, frame}) => ({
+        name: model.name,
+        x: [model.x_range.start, model.x_range.end],
+        y: [model.y_range.start, model.y_range.end],
+        log: [model.x_scale, model.y_scale].map(scale => scale.type == "LogScale"),
+        frame: [frame.bbox.width, frame.bbox.height],
+        box: el.getBoundingClientRect().toJSON(),
+        marks: Object.fromEntries(model.renderers.map(({glyph, data_source: {data}}) => [
+            glyph.type,
+            Object.fromEntries(Object.entries(data).map(([k, v]) => [k, plain(v)])),
+        ])),
+    })).sort((a, b) => a.box.top - b.box.top || a.box.left - b.box.left)
 }"""
-
-_LINES = """name => {
-    const models = [...Bokeh.documents[0].all_models]
-    const {glyph, data_source} = models.findLast(model => model.data_source?.name == name)
-    const cut = ({expr}) => expr.v_compute(data_source).map(points => Array.from(points))
-    return [data_source.data.label, cut(glyph.xs), cut(glyph.ys)]
-}"""
+_AS_TEXT = f"() => JSON.stringify(({_PLOTS})())"  # far quicker to pass on; NaN becomes null
+# What a server logs when all is well. The last two come of a tab that closes while it is served.
+_ROUTINE = re.compile(
+    "Starting Bokeh|User authentication|Bokeh app running|WebSocket connection|ServerConnection"
+    "|WebSocketClosedError|Failed sending message as connection was closed"
+)
 
 
 class Tab:
@@ -54,25 +65,105 @@ class Tab:
         words = self.status().split()
         return float(words[3]) if words[:1] == ["solved"] else float("nan")
 
-    def source(self, name):
-        """The columns of a Bokeh data source, as the browser holds them."""
-        return self.until(lambda: self.page.evaluate(_SOURCE, name))
+    def plots(self):
+        """By name, in the order of the page."""
+        return {plot["name"]: plot for plot in json.loads(self.page.evaluate(_AS_TEXT))}
 
-    def line(self, chart, label):
-        """The points of a line, as its glyph gets them."""
-        name = f"{chart}.line"
-        self.source(name)
-        labels, xs, ys = self.page.evaluate(_LINES, name)
-        return xs[labels.index(label)], ys[labels.index(label)]
+    def plot(self, name):
+        return self.until(lambda: self.plots().get(name))
+
+    def line(self, name, label):
+        """The points of the line with this label, once there is one."""
+
+        def points():
+            lines = self.plot(name)["marks"]["MultiLine"]
+            found = [
+                (x, y) for x, y, own in zip(*map(lines.get, ["x", "y", "label"])) if own == label
+            ]
+            return found and found[0]
+
+        return self.until(points)
+
+    def card(self, name):
+        return self.page.locator(f'[data-plot="{name}"]')
+
+    def dimmed(self):
+        """Whether the plots are, as they are painted."""
+        card = self.page.locator("[data-plot]").last
+        return card.evaluate("card => +getComputedStyle(card).opacity") < 0.5
 
     def slide(self, label, *keys):
         """Press keys, such as "ArrowRight" or "End", on the slider with this label."""
-        slider = self.page.locator(".bk-input-group").filter(has_text=label)
         for key in keys:
-            slider.get_by_role("slider").press(key)
+            self.page.get_by_role("slider", name=label).press(key)
+
+    def enter(self, label, text):
+        """Type a slider's exact value."""
+        box = self.page.get_by_role("textbox", name=f"Exact value of {label}")
+        box.fill(text)
+        box.press("Enter")
 
     def click(self, label):
         self.page.get_by_role("button", name=label, exact=True).click()
+
+    def choose(self, title):
+        self.page.get_by_label("Problem", exact=True).select_option(label=title)
+
+    def drag(self, name, start, end):
+        """With the mouse, between two places that are given as shares of a plot's sides."""
+        box = self.plot(name)["box"]
+        (a, b), (c, d) = (
+            (box["left"] + x * box["width"], box["top"] + y * box["height"])
+            for x, y in (start, end)
+        )
+        self.page.mouse.move(a, b)
+        self.page.mouse.down()
+        self.page.mouse.move(c, d, steps=3)
+        self.page.mouse.up()
+
+    def type_problem(self, text):
+        self.page.get_by_label("Problem text").locator("textarea").focus()
+        self.page.keyboard.press("ControlOrMeta+a")
+        self.page.keyboard.insert_text(text)
+
+    def upload(self, name, data):
+        file = {"name": name, "mimeType": "text/plain", "buffer": data}
+        self.page.locator("input[type=file]").set_input_files(file)
+
+
+class Server:
+    """`panel serve apps/`, which can be stopped and started again at the same address."""
+
+    def __init__(self, log):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            self._port = probe.getsockname()[1]
+        self._log, self.url = log, f"http://127.0.0.1:{self._port}/apps"
+
+    def start(self):
+        command = [sys.executable, "-m", "panel", "serve", "apps/", "--address", "127.0.0.1"]
+        command += [
+            "--port",
+            str(self._port),
+            "--allow-websocket-origin",
+            f"127.0.0.1:{self._port}",
+        ]
+        with self._log.open("w") as output:
+            self._process = subprocess.Popen(command, cwd=ROOT, stdout=output, stderr=output)
+        deadline = time.monotonic() + PATIENCE
+        while "Starting Bokeh server with process id" not in self._log.read_text():
+            assert self._process.poll() is None and time.monotonic() < deadline, (
+                self._log.read_text()
+            )
+            time.sleep(0.1)
+
+    def stop(self):
+        """Anything out of the routine in its log fails the test."""
+        self._process.kill()
+        self._process.wait()
+        entries = re.split(r"^(?=\d{4}-\d\d-\d\d |\S+Warning)", self._log.read_text(), flags=re.M)
+        faults = [e for e in entries if e and (not _ROUTINE.search(e) or "Warning:" in e)]
+        assert not faults, "".join(faults)
 
 
 def _missing(reason):
@@ -101,52 +192,48 @@ def browser(chromium):
 
 @pytest.fixture(scope="session")
 def server(chromium, tmp_path_factory):
-    """The address of the dashboard."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    log = tmp_path_factory.mktemp("server") / "log"
-    command = [sys.executable, "-m", "panel", "serve", "apps/", "--address", "127.0.0.1"]
-    command += ["--port", str(port), "--allow-websocket-origin", f"127.0.0.1:{port}"]
-    with log.open("w") as output:
-        process = subprocess.Popen(command, cwd=ROOT, stdout=output, stderr=output)
+    server = Server(tmp_path_factory.mktemp("server") / "log")
     try:
-        deadline = time.monotonic() + PATIENCE
-        while "Starting Bokeh server with process id" not in log.read_text():
-            assert process.poll() is None and time.monotonic() < deadline, log.read_text()
-            time.sleep(0.1)
-        yield f"http://127.0.0.1:{port}/apps"
+        server.start()
+        yield server
     finally:
-        process.kill()
-        process.wait()
-    entries = re.split(r"^(?=\d{4}-\d\d-\d\d )", log.read_text(), flags=re.MULTILINE)
-    # Tornado reports a message that was under way when its tab closed. That is no fault.
-    faults = [e for e in entries if "Traceback" in e and "WebSocketClosedError" not in e]
-    assert not faults, "".join(faults)
+        server.stop()
 
 
 @pytest.fixture
-def open_tab(browser, server):
-    """Opens a query in a new tab. A console error or an outside request fails the test."""
-    context = browser.new_context()
-    context.set_default_timeout(1000 * PATIENCE)
-    faults = []
+def faults():
+    """The browser's errors, warnings and outside requests. Any that is left fails the test."""
+    found = []
+    yield found
+    assert not found
+
+
+@pytest.fixture
+def open_tab(browser, server, faults):
+    """Opens a query in a new tab. The keyword arguments describe another device."""
+    contexts = {}
 
     def refuse(route):
         faults.append(f"outside request: {route.request.url}")
         route.abort()
 
-    context.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), refuse)
-    context.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    context.on("weberror", lambda error: faults.append(str(error.error)))
+    def context_for(device):
+        context = browser.new_context(**device)
+        context.set_default_timeout(1000 * PATIENCE)
+        context.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), refuse)
+        context.on("console", lambda m: m.type in ("error", "warning") and faults.append(m.text))
+        context.on("weberror", lambda error: faults.append(str(error.error)))
+        return context
 
-    def open_tab(query="", size=(1280, 720), status="solved"):
-        tab = Tab(context.new_page())
+    def open_tab(query="", size=(1280, 720), status="solved", **device):
+        if (key := repr(device)) not in contexts:
+            contexts[key] = context_for(device)
+        tab = Tab(contexts[key].new_page())
         tab.page.set_viewport_size({"width": size[0], "height": size[1]})
-        tab.page.goto(f"{server}?{query}")
+        tab.page.goto(f"{server.url}?{query}")
         tab.wait_for_status(status)
         return tab
 
     yield open_tab
-    context.close()
-    assert not faults
+    for context in contexts.values():
+        context.close()

@@ -15,7 +15,7 @@ end = 2
 [states]
 x = {{ initial = 0, final = "distance" }}
 [controls]
-speed = {{}}
+speed = {{ label = "{SCRIPT}", unit = "$$x$$" }}
 [constraints]
 path = ["speed<=9"]
 [objective]
@@ -29,29 +29,24 @@ def test_a_typed_problem_is_solved_and_a_mistake_loses_nothing(open_tab):
     tab = open_tab("view=editor")
     page = tab.page
 
-    def type_in(text):
-        page.locator(".ace_content").click()
-        page.keyboard.press("ControlOrMeta+a")
-        page.keyboard.insert_text(text)
-
-    type_in(PROBLEM)
+    tab.type_problem(PROBLEM)
     tab.until(lambda: tab.objective() == pytest.approx(4.5, rel=1e-6))
     assert page.get_by_role("heading", level=1).inner_text() == SCRIPT
     page.locator(".katex").first.wait_for()
-    page.get_by_text("dJ/ddistance = 3").wait_for()
+    page.get_by_text("dJ/d(distance) = 3").wait_for()
     assert page.evaluate("window.ran") is None
 
     broken = PROBLEM.replace('x = "speed"', 'x = "sped"')
-    type_in(broken)
+    tab.type_problem(broken)
     message = page.get_by_role("alert").filter(has_text="Did you mean 'speed'?").inner_text()
     assert "line 16" in message
-    assert tab.objective() == pytest.approx(4.5, rel=1e-6)
+    assert tab.status().startswith("not solved The text has a mistake in line 16.") and tab.dimmed()
     assert tab.line("controls", "speed")[1][0] == pytest.approx(1.5, rel=1e-4)
     with page.expect_download() as download:
         tab.click("Download the problem")
     assert Path(download.value.path()).read_text() == broken
 
-    type_in(PROBLEM.replace("speed = {}", f'"{SCRIPT}" = {{}}'))
+    tab.type_problem(PROBLEM.replace("speed = {", f'"{SCRIPT}" = {{'))
     page.get_by_role("alert").filter(has_text="<img src=x").wait_for()
     assert page.evaluate("window.ran") is None
 
@@ -78,16 +73,62 @@ def test_tab_leaves_the_text_and_a_reload_keeps_it(open_tab):
 def test_uploads_of_either_kind_are_solved(open_tab):
     tab = open_tab("view=editor")
 
-    def upload(name):
-        file = {
-            "name": "mine.toml",
-            "mimeType": "text/plain",
-            "buffer": example_text(name).encode(),
-        }
-        tab.page.locator("input[type=file]").set_input_files(file)
-
-    upload("laplace_ball")
+    tab.upload("mine.toml", example_text("laplace_ball").encode())
     tab.until(lambda: tab.objective() < 1)
-    upload("bryson_denham")
+    tab.upload("mine.toml", example_text("bryson_denham").encode())
     tab.until(lambda: tab.objective() == pytest.approx(4, rel=1e-6))
     assert max(tab.line("states", "x")[1]) == pytest.approx(1 / 9, rel=1e-4)
+
+
+TRACKING = """[tables]
+goal = { file = "goal.csv" }
+[constants]
+gain = 1
+[time]
+end = 1
+[states]
+x = { initial = 0 }
+[controls]
+u = {}
+[dynamics]
+x = "u"
+[objective]
+running = "(u - gain*goal(t))^2 + x"
+"""
+
+
+def test_fault_5_a_reload_keeps_uploads_and_sliders_or_says_what_is_missing(open_tab):
+    tab = open_tab("view=editor")
+    page = tab.page
+    tab.type_problem(TRACKING)
+    tab.wait_for_status("not solved")
+    page.reload()
+    tab.wait_for_status("The text has a mistake in line 2")
+    assert not tab.plots()
+
+    tab.upload("goal.csv", b"t,goal\n0,3\n0.5,3\n1,3\n")
+    assert tab.line("table goal", "function")[1] == pytest.approx([3] * 403)
+    tab.enter("gain", "2")
+    tab.until(lambda: "c.gain=2" in page.url)
+    page.reload()
+    tab.until(lambda: tab.objective() == pytest.approx(6 / 2 - 1 / 12, rel=1e-6))
+
+    tab.upload("goal.csv", b"t,goal\n0,1\n0.5,1\n1,1\n" + (b" " * 999 + b"\n") * 6000)
+    tab.until(lambda: tab.objective() == pytest.approx(2 / 2 - 1 / 12, rel=1e-6))
+    page.reload()
+    page.get_by_role("alert").filter(
+        has_text="Missing since the page was reloaded: goal"
+    ).wait_for()
+    assert tab.status().startswith("not solved") and not tab.plots()
+
+
+def test_the_template_solves_and_no_line_is_cut_off(open_tab):
+    tab = open_tab("view=editor&example=shuttle_reentry")
+    page = tab.page
+    width = page.get_by_label("Problem text").bounding_box()["width"]
+    assert width > 600 and page.locator(".ace_content").bounding_box()["width"] <= width
+    page.get_by_label("Start from").select_option(label="A minimal template")
+    page.get_by_role("heading", name="My problem").wait_for()
+    tab.until(lambda: tab.objective() < 1)
+    page.get_by_text("Syntax card").click()
+    assert page.get_by_text('drag = "0.1*v^2"').is_visible()

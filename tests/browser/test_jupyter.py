@@ -78,6 +78,8 @@ def test_a_slider_in_a_notebook_moves_its_plot(browser, lab):
     assert page.evaluate(FIGURE)[1] == pytest.approx(6 / 3**2, abs=1e-3)
     # The page is cut off from the internet. Panel still asks for some style sheets that it has.
     assert [url for url in outside if not urlsplit(url).path.endswith(".css")] == []
-    explored = page.get_by_text("estimated error").first.inner_text()
-    assert explored.startswith("solved J = 0.222222")
+    # A later cell has set T = 3, while the dashboard's output was still being built.
+    page.get_by_role("status").filter(has_text="solved J = 0.222222").wait_for()
+    page.locator('[data-plot="controls"] canvas').first.wait_for(state="attached")
+    page.locator(".words math").wait_for()
     page.close()

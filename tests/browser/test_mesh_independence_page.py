@@ -3,7 +3,7 @@
 import pytest
 
 TICKS = """([start, end]) => {
-    const axis = Bokeh.documents[0].get_model_by_name("steps").below[0]
+    const axis = Bokeh.documents.flatMap(d => d.roots()).find(m => m.name == "steps").below[0]
     return axis.formatter.doFormat(axis.ticker.get_ticks(start, end, null, 0).major, {})
 }"""
 
@@ -18,8 +18,8 @@ def test_meshes_start_tolerance_and_scrubber_change_the_plots(open_tab):
     assert tab.page.evaluate(TICKS, [9, 90]) == ["10", "20", "50"]
     assert tab.page.evaluate(TICKS, [2e-9, 3]) == ["10⁻⁸", "10⁻⁶", "10⁻⁴", "10⁻²", "10⁰"]
     assert tab.page.evaluate(TICKS, [1.1e-5, 1.8e-5]) == ["1.2e−5", "1.4e−5", "1.6e−5", "1.8e−5"]
-    tab.slide("SQP step k", "Home")
-    tab.until(lambda: tab.line("iterates", "N = 80")[1] == pytest.approx([0.5] * 80))
+    tab.slide("SQP step", "Home")
+    tab.until(lambda: set(tab.line("iterates", "N = 80")[1]) == {0.5})
     tab.slide("Stopping tolerance", "End")
     tab.until(lambda: tab.line("steps", "SQP")[1] == [3, 3, 3, 3])
     tab.slide("Meshes", "End")
@@ -34,7 +34,6 @@ def test_meshes_start_tolerance_and_scrubber_change_the_plots(open_tab):
 def test_the_theory_is_measured_on_request(open_tab):
     tab = open_tab()
     tab.click("Theory")
-    tab.until(lambda: "bound, split" in tab.source("inverse.line")["label"])
     assert (
         tab.line("inverse", "bound, no split")[1][-1]
         > 100 * tab.line("inverse", "bound, split")[1][-1]

@@ -26,9 +26,8 @@ def expect_run(tab, alpha, **settings):
 def test_alpha_rho_and_the_mesh_change_the_plots(open_tab):
     tab = open_tab("view=semismooth")
     first = expect_run(tab, 1e-3, mesh=64)
-    for plot in tab.page.locator(".bk-Figure").all()[:6]:
-        box = plot.bounding_box()
-        assert box["y"] + box["height"] <= 720
+    assert all(plot["box"]["bottom"] <= 720 for plot in list(tab.plots().values())[:5])
+    assert tab.page.get_by_role("slider", name="factor ρ").is_disabled()
     tab.click("Pin this run")
     tab.slide("Control cost α", "Home")
     assert expect_run(tab, 1e-8, mesh=64).active_area > first.active_area + 0.3

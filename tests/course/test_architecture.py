@@ -20,7 +20,7 @@ LAYERS = {
 def test_modules_import_only_from_their_own_layer_or_lower_ones():
     upward = []
     for folder, layer in LAYERS.items():
-        for path in (ROOT / "workbench" / folder).glob("*.py"):
+        for path in (ROOT / "workbench" / folder).rglob("*.py"):
             for node in ast.parse(path.read_text(encoding="utf-8")).body:
                 if isinstance(node, ast.ImportFrom) and node.module.startswith("workbench."):
                     target = node.module.split(".")[1]

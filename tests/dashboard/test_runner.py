@@ -1,13 +1,13 @@
 import asyncio
 import itertools
 import threading
-from types import SimpleNamespace
 
 import panel as pn
 from bokeh.document import Document
 
-from workbench.dashboards import controls, style
-from workbench.dashboards.runner import Job, Runner, finished
+from workbench.dashboards.parts import style
+from workbench.dashboards.parts.sliders import Slider
+from workbench.dashboards.state.runner import Job, Runner, finished
 from workbench.solving import Run
 
 
@@ -73,11 +73,8 @@ def test_an_error_in_the_solver_is_reported():
     played(scenario)
 
 
-def test_a_slider_reports_its_first_move_at_once_and_gathers_a_drag(monkeypatch):
-    assert pn.widgets.FloatSlider._debounce == 50  # the wait that Panel lets a widget replace
-    slider, clock = controls.PromptSlider(), iter([10.0, 10.015625, 10.0625, 12.0])
-    monkeypatch.setattr(controls, "time", SimpleNamespace(monotonic=lambda: next(clock)))
-    assert [slider._debounce for _ in range(4)] == [0, 35, 38, 0]
+def test_controls_replace_the_wait_that_panel_has_before_a_report():
+    assert pn.widgets.FloatSlider._debounce == 50 > Slider._debounce
 
 
 def test_markup_sends_what_panels_own_pane_would():

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from workbench.dashboards import editor, gallery, view
-from workbench.dashboards.central_path import TABS, CentralPathView
-from workbench.dashboards.editor import EditorView
+from workbench.dashboards.state import gallery
+from workbench.dashboards.views import central_path
+from workbench.dashboards.views.central_path import CentralPathView
+from workbench.dashboards.views.editor.draft import UPLOAD_BYTES
+from workbench.dashboards.views.editor.view import EditorView
 from workbench.model.files import example_text
 
 TRACKING = """
@@ -28,15 +30,13 @@ running = "(u - goal(t))^2 + x"
 """
 
 
-def test_every_example_is_solved_and_drawn_with_its_evidence():
-    shown = CentralPathView()
-    for name in gallery.titles("ode").values():
-        shown.param.update(example=name, tab="path")
-        for shown.tab in ("path", "steps", "answer"):
-            assert shown.solution.success, name
-            drawn = [chart for chart in TABS[shown.tab] if "distance" not in chart]
-            assert all(shown.charts[chart].marks for chart in drawn), name
-        assert shown.findings["replay"].ok, name
+TABS = "path", "steps", "answer", "theory"
+
+
+def test_the_menu_has_every_example_once_and_leads_with_the_classics():
+    assert sorted(gallery.names()) == wb.examples()
+    assert all(gallery.snapshot(name).kind == "ode" for name in gallery.names("ode"))
+    assert gallery.names()[:3] == ["goddard", "brachistochrone", "shuttle_reentry"]
 
 
 def test_failed_and_odd_problems_are_drawn_with_their_status():
@@ -53,8 +53,10 @@ def test_failed_and_odd_problems_are_drawn_with_their_status():
     for status, changes in cases:
         shown.load(wb.ODEProblem(**plain | changes))
         for shown.tab in TABS:
-            assert f">{status}</span>" in shown.status.object
-        assert shown.charts["states"].marks and shown.solution.plot()
+            assert shown.status.word == status and not shown.board.stale
+        shown.tab = "path"
+        assert ("no solution" in shown.board.plots["states"].axes.caption) == (status != "solved")
+        assert shown.solution.plot()
 
 
 def test_a_link_restores_the_state():
@@ -91,45 +93,68 @@ def test_rho_and_the_scrubber_need_no_solve():
     assert shown.solution is solution and shown.scene().point.mu > solution.last.mu
 
 
-def test_the_answer_tab_starts_warm_and_the_path_tab_cold():
+def test_every_tab_shows_the_same_run():
     shown = CentralPathView(tab="answer")
     shown.constants = {"alpha": 1.05}
-    warm = shown.solution
-    shown.tab = "path"
-    assert warm.iterations < shown.solution.iterations / 2
-    assert warm.objective == pytest.approx(shown.solution.objective, rel=2e-6)
-    assert shown.solution.path[0].mu > 0.01
+    solution, shown.tab = shown.solution, "path"
+    assert shown.solution is solution and "newton" in shown.board.plots
+    assert CentralPathView(query=shown.link).solution.objective == solution.objective
 
 
-def test_a_pinned_run_stays_while_the_next_is_drawn():
-    shown = CentralPathView()
-    kept = shown.solution.last.controls["u"]
+def test_a_pinned_run_stays_while_the_next_is_drawn_and_is_in_the_link():
+    shown = CentralPathView(query={"sigma": "0.5", "c.alpha": "2"})
+    kept = shown.solution
     shown.pin()
-    shown.constants = {"u_max": 0.5}
-    curves = {mark.label: mark.y for mark in shown.charts["controls"].marks}
-    np.testing.assert_array_equal(curves["pinned"][:-1], kept)
-    assert curves["u"].max() == pytest.approx(0.5, abs=1e-4)
+    shown.param.update(sigma=0.3, constants={"u_max": 0.5})
+    for view in (shown, CentralPathView(query=shown.link)):
+        marks = {mark.label: mark for mark in view.board.plots["controls"].marks}
+        assert marks["pinned"].y[:-1] == pytest.approx(kept["u"](marks["pinned"].x[:-1]))
+        assert marks["u"].y.max() == pytest.approx(0.5, abs=1e-4)
+        note = view._pin_note.object
+        assert f"J = {kept.objective:.10g} · {kept.iterations} Newton steps" in note
+        assert "<b>σ = 0.5</b>" in note and "<b>α = 2</b>" in note and "<b>tol" not in note
+
+
+def test_a_lesson_ends_when_its_text_no_longer_fits():
+    shown = CentralPathView(query={"lesson": "Too bold a σ"})
+    assert (shown.method, shown.sigma) == ("short-step", 0.01)
+    shown.sigma = 0.3
+    assert shown.lesson and CentralPathView(query=shown.link).state == shown.state
+    shown.method = "central-path"
+    assert shown.lesson == "" and "lesson" not in shown.link
+    assert CentralPathView(query={"lesson": "Dirac multipliers", "example": "cstr"}).lesson == ""
+
+
+def test_a_constant_can_be_kept_off_the_sliders_but_not_out_of_links():
+    shown = CentralPathView(query={"example": "shuttle_reentry", "c.h_scale": "23900"})
+    assert list(shown.sliders.scales) == ["bank_limit", "m", "S"]
+    assert shown.solution.problem.constants["h_scale"] == 23900
+    assert shown.sliders.scales["S"].label == "Wing area (ft²)"
+    assert "μ\N{NBSP}=\N{NBSP}1.40765e16" in shown.board.cards["The problem"].html
 
 
 def test_refused_constants_keep_the_last_result():
     shown = CentralPathView()
     solution = shown.solution
     shown.constants = {"u_min": 3.0}
-    assert "is above max" in shown.status.object and shown.solution is solution
+    assert "is above max" in shown.status.text and shown.solution is solution
+    assert shown.board.stale and all(item.disabled for item in shown._downloads)
+    shown.constants = {}
+    assert not shown.board.stale
 
 
 def test_a_solve_ends_at_the_time_cap(monkeypatch):
-    monkeypatch.setattr(view, "MAX_SECONDS", 1e-9)
+    monkeypatch.setattr(central_path, "MAX_SECONDS", 1e-9)
     assert CentralPathView().solution.status is wb.Status.TIME_LIMIT
 
 
 def test_memory_does_not_grow_over_500_slider_moves():
     shown = CentralPathView(adaptive=False, intervals=6, tol=1e-2)
     shown.__panel__().get_root()
-    alpha = shown.sliders.scales["alpha"].widget
+    alpha = shown.sliders.scales["alpha"]
 
     def blocks_after(moves):
-        for place in np.linspace(-0.3, 0.3, moves).tolist():
+        for place in np.linspace(0.5, 2, moves).tolist():
             alpha.value = place
         gc.collect()
         return sys.getallocatedblocks()
@@ -167,7 +192,7 @@ def test_a_saved_run_reopens_as_it_was_and_serves_as_a_start():
     [
         ("run.npz", b"PK nonsense", "not a saved run"),
         ("large.toml", b"#" * 1_000_001, "limit of 1 MB"),
-        ("large.csv", b"1" * (editor.UPLOAD_BYTES + 1), "limit of 14 MB"),
+        ("large.csv", b"1" * (UPLOAD_BYTES + 1), "limit of 14 MB"),
     ],
     ids=["run", "problem", "table"],
 )

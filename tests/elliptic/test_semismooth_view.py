@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from workbench.dashboards.semismooth import SemismoothView
+from workbench.dashboards.views.semismooth.view import SemismoothView
 
 
 def taught(title, **changes):
@@ -42,6 +42,12 @@ def test_the_ellipse_sliders_stretch_turn_and_move_the_bound():
     view = SemismoothView(query={"stretch_1": "2", "turn": "90", "shift_1": "0.5", "mesh": "16"})
     u, active = view.solution.last.u, view.solution.last.active
     assert active.any() and np.hypot(u[0] - 0.5, u[1] / 2)[active] == pytest.approx(1)
+    typeset = view.board.cards["The problem"].latex
+    assert (
+        "B = " in typeset
+        and "0.5" in typeset
+        and "B = " not in SemismoothView().board.cards["The problem"].latex
+    )
     edge = view.shown.canvas.ellipse()
     assert np.hypot(edge[:, 0] - 0.5, edge[:, 1] / 2) == pytest.approx(1)
 
@@ -52,7 +58,7 @@ def test_a_saved_run_is_shown_and_a_mesh_past_the_pages_limit_is_refused():
     view.load(solution.problem, solution)
     assert view.shown.frames[-1].figures.objective == solution.objective
     view.mesh = 128
-    assert "too large for the page" in view.status.object
+    assert "too large for the page" in view.status.text
 
 
 @pytest.mark.parametrize(("shape", "m"), [("l-shape", 1), ("disk", 2), ("cube", 3)])
@@ -62,7 +68,7 @@ def test_any_problem_is_drawn_the_right_way_up(shape, m):
     )
     view = SemismoothView(problem=problem, query={"mesh": "8", "component": str(m)})
     assert view.findings["derivatives"].keys() == view.sliders.scales.keys() == {"alpha", "c"}
-    image, canvas = view.plots.images["target"].data["image"][0], view.shown.canvas
+    image, canvas = view.board.plots["target"].marks[0].values, view.shown.canvas
     assert np.nanmax(abs(image - canvas.x - 2 * canvas.y)) < 1e-6
     assert np.isnan(image[-1, -1]) == (shape != "cube")
     figure = view.solution.plot()

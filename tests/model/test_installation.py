@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 PULL = """
-import sys, bokeh.client, panel.models, panel.models.katex
+import sys, bokeh.client, panel.models, workbench.dashboards.views.central_path
 with bokeh.client.pull_session(url=sys.argv[1]) as session:
     print(ascii([getattr(model, "text", "") for model in session.document.models]))
 """

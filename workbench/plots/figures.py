@@ -36,8 +36,13 @@ def _overlay(plot: Plot) -> hv.Overlay:
         frame_height=210,
         legend_position="right",
         show_grid=axes.y_ticks is None,
-        hooks=[partial(_finish, axes)],
+        hooks=[partial(_finish, axes), sized_by_frame],
     )
+
+
+def sized_by_frame(plot: Any, _: Any) -> None:
+    """A hook. HoloViews calls a figure with a frame's size "fixed", and Bokeh warns of that."""
+    plot.state.sizing_mode = None
 
 
 def _ramp_keys(axes: Axes) -> list[Mark]:
@@ -50,6 +55,7 @@ def _ramp_keys(axes: Axes) -> list[Mark]:
 def _finish(axes: Axes, plot: Any, _: Any) -> None:
     """The dashboard's ticks, and words that Bokeh does not read as formulas."""
     figure = plot.state
+    figure.update(min_border_right=16, output_backend="canvas")
     figure.title.text = PlainText(text=axes.title)
     for axis, label, log in (figure.xaxis, axes.x, axes.log_x), (figure.yaxis, axes.y, axes.log_y):
         set_ticks(axis, log)
@@ -78,4 +84,5 @@ def _element(axes: Axes, mark: Mark, x: hv.Dimension, y: hv.Dimension) -> Any:
     if isinstance(mark, Dots):
         return hv.Scatter(data, x, y, label=mark.label).opts(size=mark.size, **style)
     curve = hv.Curve(data, x, y, label=mark.label)
+    style["tools"] = ["hover"] * bool(mark.label or mark.hint)
     return curve.opts(line_width=mark.width, line_dash=mark.dash, **style)

@@ -115,7 +115,7 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime) 
 
   // A plot off the screen is painted when it comes into view, or once the sliders rest.
   let onScreen = true, timer = null
-  const catchUp = () => {
+  const paintNow = () => {
     if (timer == null) return
     clearTimeout(timer)
     timer = null
@@ -125,9 +125,9 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime) 
     if (onScreen || !view) return
     if (timer == null) view.pause()
     clearTimeout(timer)
-    timer = setTimeout(catchUp, REST_MS)
+    timer = setTimeout(paintNow, REST_MS)
   }
-  const watcher = new IntersectionObserver(entries => (onScreen = entries.at(-1).isIntersecting) && catchUp())
+  const watcher = new IntersectionObserver(entries => (onScreen = entries.at(-1).isIntersecting) && paintNow())
   watcher.observe(body)
 
   const draw = cell => {

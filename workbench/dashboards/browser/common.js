@@ -23,3 +23,11 @@ function rounded(number, digits) {
 function setText(node, text) {
   if (node.textContent != text) node.textContent = text
 }
+
+// A notebook drops the changes that come while an output is still being built, so ask again.
+function catchUp({model, view}) {
+  if (!model.in_notebook) return
+  model.on("msg:custom", values => view.model.data.setv(values, {sync: false}))
+  const ask = () => Bokeh.index.get(view.root.model) ? model.send_event("shown", new Event("shown")) : setTimeout(ask, 100)
+  ask()
+}

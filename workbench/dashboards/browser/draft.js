@@ -56,5 +56,5 @@ function draft({model}) {
     reader.readAsDataURL(file.size <= model.most_bytes ? file : new Blob(["-"]))
   }
   const upload = element("label", {class: "upload"}, "Upload a problem (.toml), a run (.npz), a table or a mesh ", picker)
-  return element("div", {}, element("div", {class: "text"}, editor), upload)
+  return element("div", {}, element("div", {class: model.in_notebook ? "text short" : "text"}, editor), upload)
 }

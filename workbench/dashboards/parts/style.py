@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import panel as pn
-from panel.custom import Children, JSComponent
+import param
+from panel.custom import Child, Children, JSComponent
 
 FONT = "Helvetica, Arial, sans-serif"
 # Panel's own buttons and menus, made to match the controls in text.css.
@@ -51,14 +52,24 @@ def asset(name: str) -> str:
 def script(function: str, *files: str) -> str:
     """A component's module, in which a function of these files renders it."""
     sources = [asset(name) for name in ("common.js", *files)]
-    return "\n".join([*sources, f"export const render = {function}\n"])
+    render = f"export const render = context => (catchUp(context), {function}(context))\n"
+    return "\n".join([*sources, render])
 
 
 class Component(JSComponent):
     """A part that a script of `browser/` renders."""
 
+    in_notebook: Any = param.Boolean()
+
     def __init__(self, **params: Any) -> None:
-        super().__init__(**{"sizing_mode": "stretch_width", "margin": 0} | params)
+        served = pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
+        defaults = {"sizing_mode": "stretch_width", "margin": 0, "in_notebook": not served}
+        super().__init__(**defaults | params)
+
+    def _handle_shown(self, _: Any) -> None:
+        own = self.param.objects(instance=False).keys() - Component.param.objects(instance=False)
+        plain = (name for name in own if not isinstance(self.param[name], Child | Children))
+        self._send_msg({name: getattr(self, name) for name in plain})
 
     def _update_properties(self, *events: Any, doc: Any) -> dict[str, Any]:
         """Panel would first work out its theme's style sheets again, which is slow."""

@@ -36,7 +36,7 @@ LESSONS = (
         "to 0.5, and they stay inside.",
         {"method": "short-step", "sigma": 0.01, "tab": "steps"},
         invites=("sigma",),
-        focus=("departure", "contraction", "complementarity"),
+        focus=("departure", "contraction", "controls"),
     ),
     Lesson(
         "Dirac multipliers",

@@ -76,9 +76,9 @@ class MeshIndependenceView(View):
         ),
         Lesson(
             "Too far away",
-            "Newton's method converges only near the solution. From a distance of 2 the errors "
-            "stay large, and every mesh gives up within two steps. Bring the distance down to 1, "
-            "and each converges in six.",
+            "Newton's method converges only near the solution. From a distance of 2, every mesh "
+            "gives up within two steps, with an error still above 0.5. Bring the distance down to "
+            "1, and each converges in six.",
             {"example": "cstr", "distance": 2.0},
             invites=("distance",),
             focus=("errors", "iterates"),

@@ -56,8 +56,8 @@ class WindshearView(PathView):
         Lesson(
             "Far from the limit",
             "At the first μ the barrier holds the flight above the dashed h_min, which is over "
-            "30 ft too low, and the control inside its bounds. Press Play: the flight settles on "
-            "h_min, and the bang arcs of the control form.",
+            "30 ft too low, and the control mid-range; so large a μ counts both its bounds as "
+            "nearly active. Press Play: the flight settles on h_min, and the bang arcs form.",
             {"position": 0.0},
             invites=("rho",),
         ),

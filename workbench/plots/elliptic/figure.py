@@ -9,8 +9,9 @@ import numpy as np
 from workbench.elliptic.solution import EllipticSolution
 from workbench.plots.colours import BLUE, ORANGE
 from workbench.plots.elliptic.canvas import Canvas
+from workbench.plots.figures import sized_by_frame
 
-_SIZE = {"frame_width": 240, "frame_height": 240, "backend": "bokeh"}
+_SIZE = {"frame_width": 240, "frame_height": 240, "backend": "bokeh", "hooks": [sized_by_frame]}
 _COMPONENTS = 3
 
 
@@ -32,7 +33,7 @@ def plot_solution(solution: EllipticSolution, all_limits: bool) -> hv.Layout:
         image(np.linalg.norm(frame.u, axis=0), "|u|, active set outlined")
         * hv.Path(canvas.arrows(frame)).opts(color="black", backend="bokeh")
         * hv.Path(canvas.outline(frame)).opts(color=ORANGE, line_width=2, backend="bokeh")
-    )
+    ).opts(hooks=[sized_by_frame], backend="bokeh")
     panels = [control, image(frame.beta, "β = α + multiplier")]
     for index in range(min(len(frame.y), _COMPONENTS)):
         panels.append(image(frame.y[index], f"State, component {index + 1}"))

@@ -33,8 +33,9 @@ def step_plots(run: Progress, index: int, component: int, pinned: Progress | Non
         *_convergence(run, index, pinned),
         _values(canvas, frame),
     ]
-    if any(own.figures.changed for own in run.frames):
-        plots.append(_changes(canvas, frame))
+    if changing := [own for own in run.frames if own.entered.size or own.left.size]:
+        before = [own for own in changing if own.figures.step <= frame.figures.step]
+        plots.append(_changes(canvas, before[-1] if before else changing[0], frame))
     if any(own.figures.active_area for own in run.frames):
         plots.append(_map("beta", "β", "α plus the multiplier of the bound.", canvas, frame.beta))
     which = f", component {component + 1}" * (len(frame.y) > 1)
@@ -96,16 +97,15 @@ def _values(canvas: Canvas, frame: Frame) -> Plot:
     return Plot("values", axes, marks)
 
 
-def _changes(canvas: Canvas, frame: Frame) -> Plot:
+def _changes(canvas: Canvas, frame: Frame, on_show: Frame) -> Plot:
     marks: list[Mark] = [
         extent(canvas.bounds[::2], canvas.bounds[1::2]),
         _lines(canvas.outline(frame), "active set", GREY),
         _dots(frame.entered, "now active", ORANGE),
         _dots(frame.left, "now free", BLUE),
     ]
-    caption = "The nodes that changed sides at this step."
-    if not frame.figures.changed:
-        caption = "No node changed sides at this step. Scrub back to see those that did."
+    caption = f"The nodes that changed sides at step {frame.figures.step}."
+    caption += f" None did at step {on_show.figures.step}." * (frame is not on_show)
     return Plot("changes", Axes("Changed sides", "x", "y", caption, to_scale=True), marks)
 
 

@@ -28,6 +28,7 @@ from workbench.plots.ode.scene import Scene, cell_edges, spread, stretches, type
 _PER_PANEL, _MOST_PANELS = 3, 8
 _MOST_DOTS = 400
 _HEADING = 0.11  # of a panel's height, for the name above each lane
+_NARROWEST = 0.005  # of the horizon: a touch point is drawn so wide, or it would not show
 _ON_PATH = 0.2  # a root mean square of w·η/μ − 1 that is hard to see on logarithmic axes
 
 
@@ -79,7 +80,9 @@ def complementarity(scene: Scene) -> list[Plot]:
     if _miss(point) <= _ON_PATH:
         caption += "On the path they lie on w·η = μ."
     else:
-        caption += "This iterate is off the path, so they miss w·η = μ."
+        lost = sum(int(((point.w[k] <= 0) | (point.eta[k] <= 0)).sum()) for k in labels)
+        caption += "This iterate is off the path w·η = μ"
+        caption += f", with {counted(lost, 'dot')} negative and out of sight." if lost else "."
     if ray[0] < ray[1]:
         marks.append(Line(ray, ray / scene.rho, "w = ρ·η", AMBER, 2, "dashed"))
         caption += " Left of w = ρ·η is nearly active."
@@ -154,11 +157,13 @@ def _lanes(scene: Scene, labels: Sequence[str], name: str, caption: str) -> Plot
         ]
         hint = "nearly active" + f" at μ = {rounded(point.mu, 2)}" * scene.has_path
         left, right, bottom, top = np.reshape(strips, (-1, 4)).T
+        lacking = np.maximum(_NARROWEST * (end - start) - (right - left), 0) / 2
+        left, right = np.maximum(left - lacking, start), np.minimum(right + lacking, end)
         marks.append(Boxes(left, right, bottom, top, "", scene.colour(point), hint=hint))
     marks += [Text(start, top, typeset(label)) for label, top in zip(labels, tops)]
     if scene.point is not scene.last:
         levels = tops - height * row_of(scene, scene.point.mu)
-        marks.append(Line(*joined(([start, end], [y, y]) for y in levels), "on show", INK, 1.5))
+        marks.append(Line(*joined(([start, end], [y, y]) for y in levels), "on show", INK, 1))
     ticks = {
         float(top - height * place): text
         for top in tops

@@ -42,15 +42,18 @@ def iterates(sequences: Sequences, k: int) -> list[Plot]:
 
 def errors(sequences: Sequences, pinned: ODESolution | None) -> list[Plot]:
     found = [sequences.errors(run) for run in sequences.discrete]
-    marks: list[Mark] = [extent([0, 1], [np.nan] * 2), *_by_mesh(sequences, found, 0)]
+    marks: list[Mark] = _by_mesh(sequences, found, 0)
     if pinned is not None and converged(pinned):
         kept = errors_of(pinned)
         marks.append(Line(np.arange(len(kept)), kept, "pinned", GREY, dash="dashed"))
     counts = [run.iterations for run in sequences.discrete]
     if not sequences.converged:
-        caption = "The control's distance from the optimum. Where it does not fall, Newton is lost."
-    elif max(counts) == 1:
-        caption = "The start's distance from the optimum. One step is exact, so no error follows."
+        marks.append(extent([0, 6], [_ROUNDING**0.5] * 2))  # where a run that converges would go
+        caption = (
+            "The control's distance from the optimum. A curve that ends high up is a lost run."
+        )
+    elif max(counts) <= 1:  # a linear-quadratic problem: there is no error after the start
+        return []
     else:
         caption = "The control's distance from each mesh's optimum."
         caption += " The meshes take the same steps." * (max(counts) - min(counts) <= 1)

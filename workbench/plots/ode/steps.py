@@ -28,9 +28,9 @@ def newton(scene: Scene) -> list[Plot]:
         data = np.arange(len(residuals)), np.maximum(residuals, 1e-16)
         marks += [Line(*data, label, tint), Dots(*data, "", tint)] if residuals else []
     start, second = runs.arriving[:2]
-    if ROUNDING < second < start:
-        k = np.arange(len(runs.arriving))
-        marks.append(Line(k, start * (second / start) ** k, "linear", GREY, 1.5, "dashed"))
+    k = np.arange(len(runs.arriving))
+    if second < start and (linear := start * (second / start) ** k)[-1] > 2 * runs.arriving[-1]:
+        marks.append(Line(k, linear, "linear", GREY, 1.5, "dashed"))
     caption = _convergence(runs.arriving)
     if runs.leaving and runs.leaving[-1] >= ROUNDING:
         caption += " At σμ it starts too far away for that: try a larger σ."

@@ -126,7 +126,8 @@ def _plots(scene: Scene, family: str, of_answer: str) -> list[Plot]:
 
 def _caption(scene: Scene, plot: Plot, of_answer: str) -> str:
     if scene.point is not scene.last:
-        caption = f"The point of the central path at μ = {rounded(scene.point.mu, 2)}."
+        what = "point of the central path" if scene.solved else "iterate"
+        caption = f"The {what} at μ = {rounded(scene.point.mu, 2)}."
     else:
         caption = of_answer if scene.solved else "The last iterate, which is no solution."
     return caption + " Thin: earlier points of the path." * (plot.axes.ramp is not None)

@@ -127,6 +127,8 @@ class EditorView(pn.viewable.Viewer):
     def _choose(self, event: Any) -> None:
         if event.new:
             self._example, self._text, self._read = event.new, _text_of(event.new), None
+            if self.view is not None:
+                self.view.pinned = None
             with pn.io.hold():
                 self.editor.value = self._text
                 self._parse()
