@@ -169,7 +169,7 @@ def test_typed_values_readouts_enlarging_pins_and_reset(open_tab):
     crest = box["left"] + 0.57 * box["width"], box["top"] + 8
     page.mouse.move(*crest)
     readout = tab.card("states").locator(".readout").inner_text()
-    assert "time t = 0." in readout and "x = 0.0833" in readout
+    assert readout.startswith("x: 0.0833") and "at t = 0." in readout
 
     page.mouse.click(*crest)
     tab.until(lambda: tab.plot("states")["frame"][0] > 800)

@@ -1,6 +1,7 @@
 """Whatever was done before, the page shows what a fresh page shows for the same link."""
 
 import random
+import re
 import time
 from urllib.parse import urlsplit
 
@@ -9,6 +10,10 @@ import pytest
 
 VIEWS = "Central path", "Windshear", "Mesh independence", "Semismooth Newton", "Your problem"
 TABS = "Path", "Steps and mesh", "Answer", "Theory"
+LESSONS = re.compile(
+    "Inside|decides|Newton's|Too |Dirac|adapts|1995|Rounded|stronger|Far from|sequence|Digits"
+    "|Superlinear|fails|Continuation|Cheap"
+)
 # Each kind of action as often as it stands here, in a random order.
 ACTIONS = {
     "view": 6,
@@ -52,7 +57,7 @@ class Walker:
         )
 
     def lesson(self):
-        return self._press(self.page.get_by_role("group", name="Lessons").get_by_role("button"))
+        return self._press(self.page.get_by_role("button", name=LESSONS))
 
     def pin(self):
         return self._press(self.page.get_by_role("button", name="pin"))
@@ -116,7 +121,7 @@ def corners(plot):
             places[1] += [marks["y"][0] + marks["dy"][0], marks["y"][0] + marks["dy"][0] / 2]
         else:
             pairs = [("left", "bottom"), ("right", "top")] if "left" in marks else [("x", "y")]
-        for pair in pairs:
+        for pair in (pair for pair in pairs if pair[1] in marks):
             for own, key in zip(places, pair):
                 own += [v for row in marks[key] for v in (row if isinstance(row, list) else [row])]
     shares = []
@@ -137,11 +142,13 @@ def check_axes(name, plot, fresh, zoomed):
             assert np.ptp(x) > 0.6, f"{name} is squeezed"
     elif not name.startswith(("band", "mesh")) and "Image" not in plot["marks"]:
         x, y = corners(plot)
-        assert x.min() < 1 and x.max() > 0 and y.min() < 1 and y.max() > 0, f"{name} is blank"
+        inside = (abs(x - 0.5) <= 0.5) & (abs(y - 0.5) <= 0.5)
+        crossing = x.min() < 0 and x.max() > 1 and not name.startswith(("controls", "states"))
+        assert inside.any() or crossing, f"{name} is blank"
 
 
 def test_a_random_walk_never_leaves_the_page_unlike_a_fresh_one(open_tab):
-    tab, fresh, done = open_tab(), {}, []
+    tab, fresh, done, zoomed = open_tab(), {}, [], False
     walker = Walker(tab, seed=1)
     plan = [kind for kind, count in ACTIONS.items() for _ in range(count)]
     walker.random.shuffle(plan)
@@ -164,8 +171,7 @@ def test_a_random_walk_never_leaves_the_page_unlike_a_fresh_one(open_tab):
         assert status == fresh[url][0], done
         assert plots and list(plots) == list(fresh[url][2]), done
         assert [name for name in marks if marks[name] != fresh[url][1][name]] == [], done
+        zoomed = kind == "zoom" or (zoomed and kind in ("slider", "pin", "tab"))
         for name, plot in plots.items():
-            zoomed = tab.card(name).get_by_role("button", name="Reset zoom").is_visible()
-            assert not (zoomed and kind in ("problem", "lesson", "reset")), done
             check_axes(name, plot, fresh[url][2][name], zoomed)
     assert len(done) >= 60

@@ -12,7 +12,9 @@ from workbench.plots.drawing import Boxes, Dots, Line, Text
 
 
 def curves(plot):
-    return [m for m in plot.marks if isinstance(m, Line) and m.hint and "μ" not in m.hint]
+    return [
+        m for m in plot.marks if isinstance(m, Line) and m.hint and not set("μ≤≥") & set(m.hint)
+    ]
 
 
 @pytest.mark.parametrize("name", gallery.names("ode"))
@@ -46,7 +48,7 @@ def test_an_ode_problem_is_readable(name):
     assert residuals[-1] < 1e-11
     if gains := re.findall(r"\d+\.\d", newton.axes.caption):
         assert set(gains) <= {f"{gain:.1f}" for gain in -np.diff(np.log10(residuals))}
-        assert float(gains[-1]) > float(gains[-2])
+        assert gains == sorted(gains, key=float)
 
     view.tab = "steps"
     assert ("departure" in view.board.plots) == bool(last.w) and "widths" in view.board.plots
@@ -66,7 +68,7 @@ def test_limits_that_are_never_near_are_shown_on_request():
 
 def test_the_replays_gaps_are_named_and_relative_to_the_range():
     view = CentralPathView(query={"example": "shuttle_reentry", "tab": "answer"})
-    row = re.search("altitude h</td><td>(.*?)</td><td>(.*?)<", view.board.cards["Evidence"].html)
+    row = re.search("h: altitude</td><td>(.*?)</td><td>(.*?)<", view.board.cards["Evidence"].html)
     assert float(row[2]) == pytest.approx(view.findings["replay"].state_gaps["h"], rel=0.05)
     assert float(row[1]) == pytest.approx(float(row[2]) / (260_000 - 80_000), rel=0.1)
 

@@ -131,7 +131,9 @@ def test_the_first_flight_is_low_and_nearly_at_both_bounds():
 def test_four_meshes_stay_together():
     view = taught(MeshIndependenceView, "One sequence")
     assert view.board.plots["iterates"].axes.title.endswith("k = 1")
-    assert view.iterates[-1].sequences.distances().max() < 0.08
+    for view.position in np.linspace(0, 1, 7):
+        *meshes, limit = (mark for mark in view.board.plots["iterates"].marks if mark.label)
+        assert all(np.abs(m.y - np.interp(m.x, limit.x, limit.y)).max() < 0.1 for m in meshes)
 
 
 def test_the_digits_double_in_a_plot_of_their_own():
@@ -141,7 +143,7 @@ def test_the_digits_double_in_a_plot_of_their_own():
     assert digits[2:] / digits[1:-1] == pytest.approx(2, abs=0.15)
     steps = mark(view, "steps", "SQP").y
     view.tol = 1e-6
-    assert np.subtract(steps, mark(view, "steps", "SQP").y).max() <= 1
+    assert steps == [count + 1 for count in mark(view, "steps", "SQP").y]
 
 
 def test_a_far_start_shows_its_errors_no_slope_and_advice_that_the_view_can_follow():

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from workbench.dashboards.mesh_independence import MeshIndependenceView
 from workbench.studies.newton_sequences import Sequences, errors_of, full_steps
 from workbench.studies.theory import measure_theory
 
@@ -126,26 +125,3 @@ def test_the_split_keeps_the_bound_level_and_a_large_rho_loses_the_inf_sup_condi
     )
     assert np.ptp(theory.sigma) < 0.06
     assert measure_theory(wb.example("hager_lq").snapshot()) is None
-
-
-def test_the_lessons_show_what_they_claim():
-    view = MeshIndependenceView()
-    together, doubling, far = view.lessons
-
-    def runs():
-        return view.iterates[-1].sequences.discrete
-
-    view.teach(together)
-    assert "k = 1<" in view._table.object
-    for view.position in np.linspace(0, 1, 7):
-        curves = [mark for mark in view.charts["iterates"].marks if mark.label]
-        for mark in curves:
-            assert np.abs(mark.y - np.interp(mark.x, curves[-1].x, curves[-1].y)).max() < 0.1
-    view.teach(doubling)
-    tight = [run.iterations for run in runs()]
-    view.tol = 1e-6
-    assert tight == [run.iterations + 1 for run in runs()]
-    view.teach(far)
-    assert [(run.status, run.iterations) for run in runs()] == 4 * [("diverged", 0)]
-    view.distance = 1
-    assert all(run.iterations == 6 and run.steps[-1].residual < view.tol for run in runs())

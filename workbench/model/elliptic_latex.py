@@ -21,7 +21,7 @@ _SHAPES = {
 _Y, _U = r"\mathbf{y}", r"\mathbf{u}"
 _OPERATORS = {
     "laplace": rf"-\Delta {_Y}",
-    "lame": rf"-\nu \Delta {_Y} - (\lambda + \nu) \nabla \operatorname{{div}} {_Y}",
+    "lame": rf"-\nu \Delta {_Y} - (\lambda + \nu) \nabla \operatorname{{div}}({_Y})",
     "general": rf"-\operatorname{{div}}(\mathsf{{A}} \nabla {_Y})"
     rf" + \mathbf{{v}} \cdot \nabla {_Y} + \mathsf{{C}} {_Y}",
 }

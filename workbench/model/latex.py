@@ -37,7 +37,7 @@ def aligned(blocks: Mapping[str, Sequence[str]], brief: bool) -> str:
     for heading, block in blocks.items():
         if brief:  # without a mathematical font, brackets that may grow are far too tall
             block = [_GROWING.sub("", row) if _is_low(row) else row for row in block]
-        lead = rf"\text{{{_BRIEF_HEADINGS[heading] if brief else heading}}} \quad "
+        lead = rf"\text{{{_BRIEF_HEADINGS[heading]}}}" if brief else rf"\text{{{heading}}} \quad "
         rows += [f"{lead * (index == 0)}& {row}" for index, row in enumerate(block)]
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 

@@ -53,7 +53,7 @@ function heightWithin({marks, log}, [from, to]) {
 }
 
 // What is nearest to a place on the screen: the words for it, and where it lies.
-function reading({marks, names, lanes}, {x_scale, y_scale}, sx, sy) {
+function reading({marks, names, lanes, timed}, {x_scale, y_scale}, sx, sy) {
   const [x, y] = [x_scale.invert(sx), y_scale.invert(sy)]
   const pair = (a, b) => `${names[0]} = ${rounded(a, 5)}, ${names[1]} = ${rounded(b, 6)}`
   let best = null, area = null
@@ -74,7 +74,10 @@ function reading({marks, names, lanes}, {x_scale, y_scale}, sx, sy) {
       })
     }
   }
-  if (best && !(area && best.gap > 8)) return {...best, text: `${best.name}: ${pair(best.at, best.y)}`}
+  if (best && !(area && best.gap > 8)) {
+    const place = timed ? `${rounded(best.y, 6)} at t = ${rounded(best.at, 5)}` : pair(best.at, best.y)
+    return {...best, text: `${best.name}: ${place}`}
+  }
   return area ?? {text: `${names[0]} = ${rounded(x, 4)}`, sx, sy}
 }
 

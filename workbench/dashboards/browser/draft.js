@@ -36,7 +36,7 @@ function draft({model}) {
     for (const name of held) if (remember("uploads", {...stored, [name]: files[name]})) stored[name] = files[name]
   }
   if (model.keep) {
-    model.send_msg({text: restored?.text ?? null, files})
+    model.send_msg({text: restored?.text ?? null, example: restored?.example ?? "", files})
     addEventListener("pagehide", () => {
       if (!model.opened) return // the text on show is not yet the user's
       remember("draft", {example: example(), text: model.editor.code})

@@ -38,6 +38,10 @@ _NO_PATH = (
     "This problem has no limits along the horizon, so it needs no barrier and has no central path "
     "to show: Newton's method solves it, and ρ does nothing."
 )
+_NONE_NEAR = (
+    "<p>At this ρ no limit is nearly active anywhere on the path. Raise ρ, or tick “Show limits "
+    "that are never near”.</p>"
+)
 _NO_THEORY = (
     "<p>The constants of the theory need a problem with limits and at most about 40 states, "
     "controls and constraints, whose path can be followed on a coarse mesh.</p>"
@@ -159,6 +163,9 @@ class CentralPathView(PathView):
         # One of each kind fills the first screen. Further panels follow, states first.
         controls, lanes, states = (plots[1:] for plots in found[:3])
         first = [plots[0] for plots in found if plots]
+        none_near = [Card("Nearly active set", _NONE_NEAR)] * bool(
+            scene.last.w and not scene.limits
+        )
         return [
             statement(scene.problem),
             *first,
@@ -166,6 +173,7 @@ class CentralPathView(PathView):
             *states,
             *lanes,
             *inequalities.multipliers(scene),
+            *none_near,
         ]
 
     def _step_cells(self, scene: Scene) -> Sequence[Cell]:

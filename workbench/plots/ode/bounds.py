@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -12,18 +12,19 @@ from workbench.model.ode_spec import ODESnapshot, Variable
 from workbench.plots.colours import AMBER, GREY
 from workbench.plots.drawing import Line, Mark, joined, thinned
 from workbench.plots.ode.panels import Range
-from workbench.plots.ode.scene import Scene, cell_edges, stretches
+from workbench.plots.ode.scene import Scene, cell_edges, stretches, typeset
 
 _NEAR = 0.25  # of a panel's height: a limit further from its curve would only squeeze the others
 
 
-def bound_marks(scene: Scene, variables: Sequence[Variable], span: Range) -> list[Mark]:
+def bound_marks(scene: Scene, tints: Mapping[Variable, str], span: Range) -> list[Mark]:
     """Each near limit as a dashed line, thickened where it is nearly active."""
     point, final = scene.point, scene.curves(scene.last)
     reach = _NEAR * (np.ptp(span) or np.abs(span).max() or 1.0)
     active, edges = point.nearly_active(scene.rho), cell_edges(point)
-    lines, pressed = [], []
-    for variable in variables:
+    lines: list[Mark] = []
+    pressed = []
+    for variable, tint in tints.items():
         curve = {**final.states, **final.controls}[variable.name]
         for label, limit in _limits(scene.problem, variable):
             gap = np.abs(_level(scene, limit, final.t, scene.last.parameters) - curve).min()
@@ -34,12 +35,13 @@ def bound_marks(scene: Scene, variables: Sequence[Variable], span: Range) -> lis
             for left, right in zip(*stretches(edges, active[label])) if label in active else ():
                 own = np.concatenate([[left], t[(left < t) & (t < right)], [right]])
                 pressed.append(_inside(scene, own, np.interp(own, t, level), span, reach))
-            lines.append(_inside(scene, t, level, span, reach))
+            line = _inside(scene, t, level, span, reach)
+            lines.append(Line(*line, "", tint, 1.2, "dashed", hint=typeset(label)))
     marks: list[Mark] = []
     if pressed:
         marks.append(Line(*joined(pressed), "w ≤ ρ·η", AMBER, 10, alpha=0.35))
     if lines:
-        marks.append(Line(*joined(lines), "limit", GREY, 1.2, "dashed"))
+        marks += [*lines, Line([], [], "limit", GREY, 1.2, "dashed")]
     return marks
 
 

@@ -40,7 +40,7 @@ def replay_gaps(scene: Scene) -> list[tuple[str, float, float]]:
     states = {state.name: state for state in scene.problem.structure.states}
     found = [("cost J", played.objective_gap, abs(last.objective))]
     for name, size in _state_sizes(scene).items():
-        words = f"{states[name].label} {plain_name(name)}".strip()
+        words = ": ".join(filter(None, [plain_name(name), states[name].label]))
         found.append((words, played.state_gaps[name], size))
     for label, gap in played.violations.items():
         if gap > 0:

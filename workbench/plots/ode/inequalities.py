@@ -136,7 +136,7 @@ def mu_ticks(scene: Scene, most: int) -> dict[float, str]:
     if not scene.has_path:
         return {}
     high, low = math.floor(math.log10(scene.path[0].mu)), math.ceil(math.log10(scene.last.mu))
-    stride = max((high - low) // (most - 1), 1)
+    stride = max(math.ceil((high - low + 1) / most), (high - low) // (most - 1), 1)
     return {row_of(scene, 10.0**k): power_of_ten(k) for k in range(high, low - 1, -stride)[:most]}
 
 

@@ -46,9 +46,10 @@ def _convergence(residuals: Sequence[float]) -> str:
     gains = -np.diff(np.log10(residuals))
     # Rounding may cut the last step short.
     gains = gains[: np.argmax(gains) + 1][-3:]
-    if len(gains) > 1 and gains[-1] > 1.2 * gains[-2] > 0:
-        listed = ", then ".join(f"{gain:.1f}" for gain in gains if gain > 0)
-        return f"Left to run, it gains {listed} digits in a step: superlinear convergence."
+    if len(gains) > 1 and gains[-1] > 1.1 * gains[-2] > 0:
+        rising = gains if 0 < gains[0] <= gains[1] else gains[-2:]
+        listed = ", then ".join(f"{gain:.1f}" for gain in rising)
+        return f"The blue steps gain {listed} digits: superlinear convergence."
     return f"Left to run, it ends at rounding in {counted(len(residuals) - 1, 'step')}."
 
 

@@ -12,7 +12,7 @@ from workbench.model.fields import with_unit
 from workbench.model.latex import plain_name
 from workbench.model.ode_spec import Variable
 from workbench.ode.iterate import ODEIterate
-from workbench.plots.colours import INK, PALETTE, colour, graded
+from workbench.plots.colours import GREY, INK, PALETTE, colour, graded
 from workbench.plots.drawing import (
     MOST_POINTS,
     Dots,
@@ -62,7 +62,7 @@ class Panel:
 
     def legend(self, variable: Variable) -> str:
         described = variable.label and self.family != "costates" and len(self.variables) > 1
-        return f"{variable.label} {self.symbol(variable)}" if described else self.symbol(variable)
+        return f"{self.symbol(variable)}: {variable.label}" if described else self.symbol(variable)
 
     @property
     def title(self) -> str:
@@ -138,7 +138,10 @@ def _plot(scene: Scene, panel: Panel, name: str) -> Plot:
     marks: list[Mark] = [_room(scene, panel), *earlier]
     marks += _on_show(scene, panel, keyed=name == "controls" or not scene.last.controls)
     if panel.family != "costates":
-        marks += bound_marks(scene, panel.variables, panel.range)
+        # Beside other curves, a limit must show whose it is.
+        several = len(panel.variables) > 1
+        tints = {v: panel.tint(i) if several else GREY for i, v in enumerate(panel.variables)}
+        marks += bound_marks(scene, tints, panel.range)
     if scene.pinned is not None:
         kept = scene.pinned.curves(scene.pinned.last)
         series = getattr(kept, panel.family)
@@ -155,7 +158,7 @@ def _on_show(scene: Scene, panel: Panel, keyed: bool) -> Iterator[Mark]:
         values, tint = getattr(curves, panel.family)[variable.name], panel.tint(index)
         name = panel.legend(variable)
         label, width = "" if index % stride else name, 1.2 if panel.crowded else 2.0
-        yield Line(*thinned(curves.t, values), label, tint, width, hint=name)
+        yield Line(*thinned(curves.t, values), label, tint, width, hint=panel.symbol(variable))
         if len(curves.nodes) <= MOST_POINTS and not panel.crowded:
             yield Dots(curves.t[curves.nodes], values[curves.nodes], "", tint, 5)
     if keyed:
@@ -175,7 +178,7 @@ def _earlier(scene: Scene, panel: Panel) -> Iterator[Line]:
             return
         kept = (np.where(_within_reach(panel, row) == row, row, np.nan) for row in rows)
         curves = joined(thinned(t, row, _EARLIER_POINTS) for row in kept)
-        yield Line(*curves, "", scene.colour(point), 1.2, hint=f"at μ = {rounded(point.mu, 2)}")
+        yield Line(*curves, "", scene.colour(point), 1.2, hint=f"μ = {rounded(point.mu, 2)}")
 
 
 def _within_reach(panel: Panel, values: np.ndarray) -> np.ndarray:

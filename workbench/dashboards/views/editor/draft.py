@@ -32,7 +32,7 @@ class Draft(Control):
         self,
         text: str,
         keep: bool,
-        restore: Callable[[str | None, Mapping[str, bytes | None]], None],
+        restore: Callable[[str | None, str, Mapping[str, bytes | None]], None],
         upload: Callable[[str, bytes, int], None],
     ) -> None:
         editor = pn.widgets.CodeEditor(
@@ -56,4 +56,4 @@ class Draft(Control):
                 for name, content in dict(data["files"]).items()
             }
             # A page that is still loading would lose the changes that a restored text brings.
-            pn.state.onload(lambda: self._restore(data["text"], files))
+            pn.state.onload(lambda: self._restore(data["text"], data["example"], files))

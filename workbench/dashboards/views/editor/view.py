@@ -36,8 +36,7 @@ class EditorView(pn.viewable.Viewer):
         """With a `query` it is a served page, which waits for the text that the browser kept."""
         super().__init__()
         self._query = dict(query or {})  # for the first view, which comes with the first good text
-        name = self._query.pop("example", "")
-        self._example = name if name in (_TEMPLATE, *gallery.names()) else ""
+        self._example = _known(self._query.pop("example", ""))  # that the text started from
         self.view: Any = None
         self._read: Any = None  # the problem that the text last gave
         self._saved: tuple[str, Any] | None = None  # an uploaded run, and its file's name
@@ -74,8 +73,9 @@ class EditorView(pn.viewable.Viewer):
             self.editor.value = self._text
         self._parse()
 
-    def restore(self, text: str | None, kept: Mapping[str, bytes | None]) -> None:
+    def restore(self, text: str | None, example: str, kept: Mapping[str, bytes | None]) -> None:
         """Go on from what the browser had before a reload. None is what it had no room for."""
+        self._example = self._example or _known(example)
         for name, data in kept.items():
             try:
                 if data is None:
@@ -197,6 +197,10 @@ class EditorView(pn.viewable.Viewer):
         self._draft.held = names + self._missing
         marker = {"row": (line or 1) - 1, "column": 0, "text": "See below.", "type": "error"}
         self.editor.annotations = [marker] if line else []
+
+
+def _known(example: str) -> str:
+    return example if example in (_TEMPLATE, *gallery.names()) else ""
 
 
 def _text_of(example: str) -> str:
