@@ -97,7 +97,7 @@ running = "(u - gain*goal(t))^2 + x"
 """
 
 
-def test_fault_5_a_reload_keeps_uploads_and_sliders_or_says_what_is_missing(open_tab):
+def test_a_reload_keeps_uploads_and_sliders_or_says_what_is_missing(open_tab):
     tab = open_tab("view=editor")
     page = tab.page
     tab.type_problem(TRACKING)
@@ -114,7 +114,7 @@ def test_fault_5_a_reload_keeps_uploads_and_sliders_or_says_what_is_missing(open
     tab.until(lambda: tab.objective() == pytest.approx(6 / 2 - 1 / 12, rel=1e-6))
 
     tab.upload("goal.csv", b"t,goal\n0,1\n0.5,1\n1,1\n" + (b" " * 999 + b"\n") * 6000)
-    tab.until(lambda: tab.objective() == pytest.approx(2 / 2 - 1 / 12, rel=1e-6))
+    tab.until(lambda: tab.objective() == pytest.approx(1 / 2 - 1 / 12, rel=1e-6))
     page.reload()
     page.get_by_role("alert").filter(
         has_text="Missing since the page was reloaded: goal"

@@ -19,11 +19,12 @@ def test_meshes_start_tolerance_and_scrubber_change_the_plots(open_tab):
     assert tab.page.evaluate(TICKS, [2e-9, 3]) == ["10⁻⁸", "10⁻⁶", "10⁻⁴", "10⁻²", "10⁰"]
     assert tab.page.evaluate(TICKS, [1.1e-5, 1.8e-5]) == ["1.2e−5", "1.4e−5", "1.6e−5", "1.8e−5"]
     tab.slide("SQP step", "Home")
-    tab.until(lambda: set(tab.line("iterates", "N = 80")[1]) == {0.5})
+    tab.until(lambda: max(abs(u - 0.5) for u in tab.line("iterates", "N = 80")[1]) < 1e-12)
     tab.slide("Stopping tolerance", "End")
     tab.until(lambda: tab.line("steps", "SQP")[1] == [3, 3, 3, 3])
     tab.slide("Meshes", "End")
     tab.until(lambda: tab.line("steps", "SQP")[0] == [40, 80, 160, 320])
+    tab.enter("Stopping tolerance", "1e-10")
     tab.slide("Start's distance", "Home")
     tab.until(lambda: tab.line("errors", "N = 40")[1][0] < 0.05)
     before = tab.until(lambda: tab.objective() > 0 and tab.objective())

@@ -69,8 +69,9 @@ def test_a_lost_connection_dims_the_page_and_one_click_restores_it(open_tab, ser
         tab.page.get_by_text("The server does not answer yet").wait_for()
     finally:
         server.start()
-    tab.click("Reconnect")
-    tab.until(lambda: tab.page.get_by_role("navigation").is_visible() and tab.status() == status)
+    with tab.page.expect_navigation():
+        tab.click("Reconnect")
+    tab.wait_for_status(status)
     assert tab.plot("states")["marks"] == marks and not tab.dimmed()
     faults[:] = [text for text in faults if "onnection" not in text.lower()]
 

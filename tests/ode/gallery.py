@@ -19,7 +19,7 @@ def error_of(solution, name, unit=1.0):
 
 
 def _sections(problem):
-    document = problem.snapshot().to_document()
+    document = problem.snapshot().unworded({}).to_document()
     return {key: value for key, value in document.items() if key not in ("format", "kind")}
 
 
