@@ -1,4 +1,5 @@
 # `make serve` starts the dashboard on this machine only, and `make test` runs the tests.
+# `make check` is for the inner loop: lint, types and the fast tests.
 # Each first installs what it needs into .venv.
 
 PYTHON ?= python3
@@ -6,13 +7,16 @@ VENV ?= .venv
 PORT ?= 5006
 BIN := $(VENV)/bin
 
-.PHONY: serve test lint
+.PHONY: serve test lint check
 
 serve: $(VENV)/.installed
 	$(BIN)/workbench serve --port $(PORT)
 
 test: $(VENV)/.installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n 2 --dist loadfile $(PYTEST_ARGS)
+
+check: lint
+	$(MAKE) test PYTEST_ARGS="-q -m 'not slow' --ignore tests/browser"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

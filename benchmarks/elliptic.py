@@ -34,7 +34,7 @@ def clarabel_row(name, n, repeats):
     from elliptic_peer import cone_program
 
     import workbench as wb
-    from workbench.elliptic.discrete import Discrete
+    from workbench.elliptic.discretisation.discrete import Discrete
 
     problem, times = wb.example(name).snapshot(), []
     data = Discrete(problem, n)

@@ -14,8 +14,8 @@ import numpy as np
 from ode_peers import Peer, Result
 
 import workbench as wb
-from workbench.model.ode_spec import ODESnapshot
-from workbench.ode import equations
+from workbench.model.ode.snapshot import ODESnapshot
+from workbench.ode.formulas import equations
 
 ANSWERS = json.loads((Path(__file__).parents[1] / "tests" / "answers.json").read_text())
 NAMES = [name for name, answer in ANSWERS.items() if "rtol" in answer and name != "container_crane"]

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from workbench.model.ode_spec import ODESnapshot
+from workbench.model.ode.snapshot import ODESnapshot
+from workbench.ode.formulas.guess import plain_guess
+from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.grid import Grid
-from workbench.ode.guess import plain_guess
-from workbench.ode.instance import Instance, Trajectory
 
 _TOL = 1e-8
 _IPOPT = {

@@ -8,7 +8,8 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import panel as pn
-from bokeh.models import LogAxis, PrintfTickFormatter
+
+from workbench.plots.ticks import log_ticks
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]  # Okabe and Ito
 
@@ -28,14 +29,8 @@ def curves(x: str, y: str, lines: Mapping[str, tuple[Any, Any]], **options: Any)
         for index, (label, points) in enumerate(lines.items())
     ]
     size = {"width": 720, "height": 300, "legend_position": "right", "show_grid": True}
-    size["hooks"] = [_plain_log_labels]
+    size["hooks"] = [log_ticks]
     return hv.Overlay(layers).opts(**size | options)
-
-
-def _plain_log_labels(plot: Any, _: Any) -> None:
-    """On a short logarithmic axis, Bokeh's own labels round 50 up to 10²."""
-    for axis in plot.state.select(LogAxis):
-        axis.formatter = PrintfTickFormatter(format="%.3g")
 
 
 def slider(label: str, values: list[float], value: float) -> pn.widgets.DiscreteSlider:

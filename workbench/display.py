@@ -22,6 +22,8 @@ def figures(solution: Any) -> dict[str, str]:
     for key, value in report.items():
         if isinstance(value, int | float) and key != "success" and not math.isnan(value):
             rows[key.replace("_", " ")] = format(value, _FORMATS.get(key, ".7g"))
+    if report.get("remedies"):
+        rows["remedies"] = "; ".join(report["remedies"])
     if solution.problem.kind == "ode":
         rows |= {f"{name} =": f"{value:.10g}" for name, value in solution.last.parameters.items()}
     return rows

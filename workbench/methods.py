@@ -12,9 +12,9 @@ from workbench.solving import Solver
 
 # The kind of problem, the module and the class. A kind's first method is its default.
 METHODS = {
-    "central-path": ("ode", "workbench.ode.central_path", "CentralPath"),
-    "short-step": ("ode", "workbench.ode.short_step", "ShortStep"),
-    "sqp": ("ode", "workbench.ode.sqp", "SQP"),
+    "central-path": ("ode", "workbench.ode.methods.central_path", "CentralPath"),
+    "short-step": ("ode", "workbench.ode.methods.short_step", "ShortStep"),
+    "sqp": ("ode", "workbench.ode.methods.sqp", "SQP"),
     "semismooth": ("elliptic", "workbench.elliptic.semismooth", "SemismoothNewton"),
 }
 

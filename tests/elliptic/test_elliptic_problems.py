@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from workbench.elliptic.grid import Grid
+from workbench.elliptic.discretisation.grid import Grid
 
 ON_A_FILE = 'alpha = 1e-3\ntarget = ["0.1*x", "0.1*y"]\n[domain]\nmesh = "{}"'
 

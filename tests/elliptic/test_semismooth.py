@@ -9,8 +9,8 @@ import pytest
 from scipy import fft
 
 import workbench as wb
-from workbench.elliptic.discrete import Discrete
-from workbench.elliptic.grid import Grid, SineSpace
+from workbench.elliptic.discretisation.discrete import Discrete
+from workbench.elliptic.discretisation.grid import Grid, SineSpace
 from workbench.elliptic.projection import Ellipsoid
 from workbench.studies.elliptic_tables import ALPHAS, START_SIZES, TABLES, first_example
 
@@ -93,7 +93,7 @@ def test_second_order_convergence(shape, flow):
 @pytest.mark.parametrize(("shape", "v"), [("square", 0), ("square", 3)])
 def test_second_order_convergence_with_an_active_bound(shape, v):
     """p is manufactured. The state of P(p/α) comes from a much finer mesh."""
-    from workbench.elliptic.meshing import space_of
+    from workbench.elliptic.discretisation.meshing import space_of
 
     def adjoint(x, y):
         """p/α and Λ*p/α, for one component."""
@@ -265,6 +265,7 @@ def test_sensitivities_match_differences(operator):
         )
 
 
+@pytest.mark.slow
 def test_the_tables_show_what_their_notes_say():
     one, two, three, four = (list(table())[-1].rows for table in TABLES.values())
     assert min(map(float, one[1][2:])) < 1e-3 < float(one[1][2])

@@ -36,7 +36,7 @@ def solve(options: Namespace) -> int:
 
 
 def sweep(options: Namespace) -> int:
-    from workbench.studies.sweep_result import SWEEP_SUFFIXES
+    from workbench.studies.sweeps.result import SWEEP_SUFFIXES
 
     problem = _problem(options)
     _check_target(options.out, SWEEP_SUFFIXES)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from workbench.elliptic.discrete import Discrete, Point, norm
+from workbench.elliptic.discretisation.discrete import Discrete, Point, norm
 from workbench.elliptic.projection import Projection
 
 _CG_STEPS = 2_000  # a truncated solve still descends

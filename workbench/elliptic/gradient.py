@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.elliptic.discrete import Discrete, Point, norm
+from workbench.elliptic.discretisation.discrete import Discrete, Point, norm
 
 _POWER_STEPS = 12
 

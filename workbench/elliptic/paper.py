@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from workbench.elliptic.discrete import Discrete, Point, Stop, norm
+from workbench.elliptic.discretisation.discrete import Discrete, Point, Stop, norm
 from workbench.status import Status
 
 _ACCURACY = 1e-10  # of the linear solves, which stand for the paper's exact ones

@@ -12,12 +12,12 @@ import numpy as np
 import param
 
 from workbench.elliptic import globalised, gradient, paper
-from workbench.elliptic.discrete import Discrete, Point, Stop
+from workbench.elliptic.discretisation.discrete import Discrete, Point, Stop
+from workbench.elliptic.discretisation.meshing import default_mesh
 from workbench.elliptic.iterate import EllipticIterate
-from workbench.elliptic.meshing import default_mesh
 from workbench.elliptic.solution import EllipticSolution
 from workbench.errors import ProblemError
-from workbench.model.elliptic_spec import EllipticSnapshot
+from workbench.model.elliptic.snapshot import EllipticSnapshot
 from workbench.solving import Run, Solver
 from workbench.status import Status
 

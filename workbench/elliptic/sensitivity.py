@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.elliptic.discrete import Discrete, norm
+from workbench.elliptic.discretisation.discrete import Discrete, norm
 from workbench.elliptic.globalised import newton_solve
 from workbench.errors import ProblemError
-from workbench.model.elliptic_spec import EllipticSnapshot
+from workbench.model.elliptic.snapshot import EllipticSnapshot
 
 _COST_STEP, _FIELD_STEP = 1e-4, 1e-6
 _REGION_STEP = 1e-2  # a region's edge is sampled, so it must move across many samples

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from workbench.elliptic.data import target_at
+from workbench.elliptic.discretisation.data import target_at
+from workbench.elliptic.discretisation.meshing import mesh_of
+from workbench.elliptic.discretisation.space import Mesh
 from workbench.elliptic.iterate import EllipticIterate, EllipticStep
-from workbench.elliptic.meshing import mesh_of
 from workbench.elliptic.sensitivity import EllipticSensitivities
-from workbench.elliptic.space import Mesh
 from workbench.errors import ProblemError, shown, suggestion
 from workbench.solving import Solution
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from workbench.errors import ProblemError, at
 from workbench.model import fields, limits
-from workbench.model.formula import NUMPY_FUNCTIONS, Formula, Functions, parse
+from workbench.model.formulas.formula import Formula, Functions, parse
+from workbench.model.formulas.functions import NUMPY_FUNCTIONS
 
 
 @dataclass(frozen=True)

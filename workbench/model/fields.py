@@ -8,8 +8,8 @@ from typing import Any
 
 from workbench.errors import ProblemError, at, shown, suggestion
 from workbench.model import limits
-from workbench.model.formula import Formula, parse
-from workbench.model.syntax import cleaned, is_name
+from workbench.model.formulas.formula import Formula, parse
+from workbench.model.formulas.syntax import cleaned, is_name
 
 # What other tools call a key. By spelling alone, "cost" would be taken for "constants".
 _SYNONYMS = {

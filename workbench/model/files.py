@@ -9,9 +9,9 @@ from typing import Any
 
 from workbench.errors import ProblemError, shown, suggestion
 from workbench.model import fields, limits
+from workbench.model.data.sources import Files, check_size, decoded, plain_lines, read_bytes
+from workbench.model.data.toml_reading import line_of, read_toml
 from workbench.model.snapshot import FORMAT, KINDS, Snapshot, problem_class
-from workbench.model.sources import Files, check_size, decoded, plain_lines, read_bytes
-from workbench.model.toml_reading import line_of, read_toml
 
 _GALLERY = Path(__file__).parent.parent / "examples"
 

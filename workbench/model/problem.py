@@ -13,9 +13,9 @@ import param
 
 from workbench.errors import at, suggestion
 from workbench.model.constants import resolved
-from workbench.model.formula import finite
+from workbench.model.data.sources import Files, write_atomically
+from workbench.model.formulas.formula import finite
 from workbench.model.snapshot import Snapshot
-from workbench.model.sources import Files, write_atomically
 
 SnapshotT = TypeVar("SnapshotT", bound=Snapshot)
 

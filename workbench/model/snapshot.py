@@ -7,29 +7,27 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from workbench.errors import ProblemError, shown, suggestion
 from workbench.model.constants import Constant, Slider, as_number, resolved, value_of
+from workbench.model.data.tables import Table
+from workbench.model.data.toml_text import toml_text
 from workbench.model.fields import with_unit
-from workbench.model.formula import NUMPY_FUNCTIONS, Formula
-from workbench.model.latex import latex_text
-from workbench.model.syntax import cleaned
-from workbench.model.tables import Table
-from workbench.model.toml_text import toml_text
-
-if TYPE_CHECKING:
-    from workbench.model.problem import Problem
+from workbench.model.formulas.formula import Formula
+from workbench.model.formulas.functions import NUMPY_FUNCTIONS
+from workbench.model.formulas.latex import latex_text
+from workbench.model.formulas.syntax import cleaned
 
 FORMAT = 1
 # Imported on demand, so that one kind of problem never pays for the other's libraries.
 KINDS = {
-    "ode": ("workbench.model.ode", "ODEProblem"),
-    "elliptic": ("workbench.model.elliptic", "EllipticProblem"),
+    "ode": ("workbench.model.ode.problem", "ODEProblem"),
+    "elliptic": ("workbench.model.elliptic.problem", "EllipticProblem"),
 }
 
 
-def problem_class(kind: str) -> type[Problem]:
+def problem_class(kind: str) -> Any:
     module, name = KINDS[kind]
     return getattr(importlib.import_module(module), name)
 

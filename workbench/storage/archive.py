@@ -15,14 +15,13 @@ import numpy as np
 
 from workbench.errors import ProblemError
 from workbench.model import limits
-from workbench.model.sources import check_size, read_bytes
-from workbench.solving import Solution
+from workbench.model.data.sources import check_size, read_bytes
 from workbench.storage.codec import Decoder, Encoder
 
 FORMAT = 1
 _MANIFEST = "manifest.json"
 _SOLUTIONS = {
-    "ode": ("workbench.ode.solution", "ODESolution"),
+    "ode": ("workbench.ode.results.solution", "ODESolution"),
     "elliptic": ("workbench.elliptic.solution", "EllipticSolution"),
 }
 _DAMAGE = (
@@ -31,7 +30,7 @@ _DAMAGE = (
 )
 
 
-def packed(solution: Solution) -> bytes:
+def packed(solution: Any) -> bytes:
     encoder = Encoder()
     manifest = {"format": FORMAT, "solution": encoder.encode(solution)}
     text = json.dumps(manifest | {"problems": encoder.problems}, allow_nan=False).encode()
@@ -56,7 +55,7 @@ def load_solution(source: str | os.PathLike | bytes) -> Any:
         raise
 
 
-def _unpacked(data: bytes) -> Solution:
+def _unpacked(data: bytes) -> Any:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [member for member in archive.infolist() if member.filename != _MANIFEST]

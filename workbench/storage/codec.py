@@ -16,9 +16,9 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from workbench.model.data.sources import Files
 from workbench.model.files import read_document
 from workbench.model.snapshot import Snapshot
-from workbench.model.sources import Files
 
 
 @cache

@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.display import as_json
 from workbench.errors import ProblemError, shown
-from workbench.model.sources import write_atomically
+from workbench.model.data.sources import write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from workbench.elliptic.grid import Grid, SineSpace
+from workbench.elliptic.discretisation.grid import Grid, SineSpace
 from workbench.elliptic.iterate import EllipticIterate
 from workbench.elliptic.semismooth import SemismoothNewton
-from workbench.model.elliptic import EllipticProblem
+from workbench.model.elliptic.problem import EllipticProblem
 from workbench.model.files import example
 
 MESH = 32

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.model.ode_spec import ODESnapshot
-from workbench.ode.damping import damped
+from workbench.model.ode.snapshot import ODESnapshot
+from workbench.ode.formulas.instance import Instance
 from workbench.ode.grid import Grid
-from workbench.ode.instance import Instance
-from workbench.ode.newton import Halt, NewtonSystem, Position, completed, residual_norm
-from workbench.ode.start import FIRST_MU, enter_path, reach_path, within
+from workbench.ode.newton.events import Halt, completed, within
+from workbench.ode.newton.ringing import damped
+from workbench.ode.newton.system import NewtonSystem, Position, residual_norm
+from workbench.ode.path.recovery import Recovery
+from workbench.ode.start.reaching import FIRST_MU, reach_path
 
 ROUNDING = 1e-11  # a scaled residual below this says no more about the method
 _NEAR = 1e-3  # as a distance from the path
@@ -35,7 +37,7 @@ def newton_runs(problem: ODESnapshot, intervals: int, sigma: float) -> NewtonRun
     affordable = _MOST_WORK // instance.controls.stop**2
     if affordable < _FEWEST_INTERVALS:
         return None
-    start = enter_path(instance, Grid.uniform(min(intervals, affordable)), None)
+    start = Recovery([]).enter_path(instance, Grid.uniform(min(intervals, affordable)), None)
     with np.errstate(all="ignore"), suppress(Halt):
         near = completed(within(_MOST_STEPS_TO_START, start)).position
         first, arriving = _full_steps(damped(near, 0.0), FIRST_MU)

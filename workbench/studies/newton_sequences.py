@@ -7,11 +7,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from workbench.model.ode_spec import ODESnapshot
-from workbench.ode.guess import plain_guess
-from workbench.ode.instance import Trajectory
-from workbench.ode.solution import ODESolution
-from workbench.ode.sqp import SQP
+from workbench.model.ode.snapshot import ODESnapshot
+from workbench.ode.formulas.guess import plain_guess
+from workbench.ode.formulas.instance import Trajectory
+from workbench.ode.methods.sqp import SQP
+from workbench.ode.results.solution import ODESolution
 from workbench.status import Status
 
 _FINE = 100  # Radau intervals; their error is far below Euler's on any mesh that is studied

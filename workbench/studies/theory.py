@@ -12,16 +12,18 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import svdvals
 
-from workbench.model.ode_spec import ODESnapshot
-from workbench.ode import complementarity
-from workbench.ode.central_path import CentralPath
-from workbench.ode.damping import damped
+from workbench.model.ode.snapshot import ODESnapshot
+from workbench.ode.formulas.instance import Instance
 from workbench.ode.grid import Grid
-from workbench.ode.instance import Instance
-from workbench.ode.newton import Halt, PathPoint, Position, completed
-from workbench.ode.short_step import short_step
-from workbench.ode.solution import ODESolution
-from workbench.ode.start import FIRST_MU, enter_path, reach_path, within
+from workbench.ode.methods.central_path import CentralPath
+from workbench.ode.methods.short_step import short_step
+from workbench.ode.newton import complementarity
+from workbench.ode.newton.events import Halt, PathPoint, completed, within
+from workbench.ode.newton.ringing import damped
+from workbench.ode.newton.system import Position
+from workbench.ode.path.recovery import Recovery
+from workbench.ode.results.solution import ODESolution
+from workbench.ode.start.reaching import FIRST_MU, reach_path
 
 _ROWS = 550  # of the dense Newton matrix
 _MUS = FIRST_MU * 10.0 ** -np.arange(7)
@@ -77,7 +79,9 @@ def fine_path(problem: ODESnapshot) -> ODESolution:
 
 
 def _first(instance: Instance, intervals: int) -> Position:
-    return damped(completed(enter_path(instance, Grid.uniform(intervals), None)).position, 0.0)
+    return damped(
+        completed(Recovery([]).enter_path(instance, Grid.uniform(intervals), None)).position, 0.0
+    )
 
 
 def _on_path(position: Position, mu: float) -> Position:

@@ -13,7 +13,7 @@ import param
 from workbench.dashboards.parts.charts import drawing, figure_key
 from workbench.dashboards.parts.style import Component, asset, script
 from workbench.display import rounded
-from workbench.model.latex import plain_name
+from workbench.model.formulas.latex import plain_name
 from workbench.plots.drawing import Plot
 from workbench.plots.ticks import LOG_TICKS, TICK_LABEL
 

@@ -14,7 +14,7 @@ from workbench.dashboards.parts.widgets import Control, button, widget
 from workbench.display import rounded
 from workbench.errors import ProblemError, shown
 from workbench.model.constants import number
-from workbench.model.latex import plain_name
+from workbench.model.formulas.latex import plain_name
 
 _FEW_CONSTANTS = 8  # so many all get a slider, with or without a declared range
 _MOST_SLIDERS = 60  # at once; a menu reaches the constants of a larger problem

@@ -14,7 +14,7 @@ from workbench.dashboards.parts.widgets import Control
 from workbench.dashboards.state.links import State
 from workbench.dashboards.state.pins import Pin
 from workbench.display import counted, rounded
-from workbench.model.latex import plain_name
+from workbench.model.formulas.latex import plain_name
 from workbench.status import Status
 
 

@@ -18,9 +18,9 @@ from workbench.dashboards.views.base import MAX_SECONDS
 from workbench.dashboards.views.central_path_lessons import LESSONS
 from workbench.dashboards.views.path_view import PathView
 from workbench.display import counted, rounded
-from workbench.model.latex import plain_name
-from workbench.ode.central_path import CentralPath
-from workbench.ode.short_step import ShortStep
+from workbench.model.formulas.latex import plain_name
+from workbench.ode.methods.central_path import CentralPath
+from workbench.ode.methods.short_step import ShortStep
 from workbench.plots.ode import evidence, inequalities, steps, theory, trajectories
 from workbench.plots.ode.scene import Scene, typeset
 from workbench.solving import Run, Solver

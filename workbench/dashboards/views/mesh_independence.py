@@ -20,7 +20,7 @@ from workbench.dashboards.state.links import State
 from workbench.dashboards.views.base import View
 from workbench.display import rounded
 from workbench.methods import solve
-from workbench.ode.solution import ODESolution
+from workbench.ode.results.solution import ODESolution
 from workbench.plots.ode import sequences as plots
 from workbench.solving import Run
 from workbench.status import Status

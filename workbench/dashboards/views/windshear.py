@@ -15,7 +15,7 @@ from workbench.dashboards.state.lessons import Lesson
 from workbench.dashboards.state.links import State
 from workbench.dashboards.views.path_view import PathView
 from workbench.display import rounded
-from workbench.ode.central_path import CentralPath
+from workbench.ode.methods.central_path import CentralPath
 from workbench.plots.ode import inequalities, windshear
 from workbench.solving import Solver
 

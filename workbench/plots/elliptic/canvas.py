@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from contourpy import contour_generator
 
-from workbench.elliptic.data import target_at
+from workbench.elliptic.discretisation.data import target_at
+from workbench.elliptic.discretisation.space import Mesh
 from workbench.elliptic.iterate import EllipticIterate, EllipticStep
-from workbench.elliptic.space import Mesh
-from workbench.model.elliptic_spec import EllipticSnapshot
+from workbench.model.elliptic.snapshot import EllipticSnapshot
 
 PIXELS = 120
 _SPACING = 10  # pixels between arrows, and between the lines of a plate

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from workbench.model.formula import Formula
-from workbench.model.ode_spec import ODESnapshot, Variable
+from workbench.model.formulas.formula import Formula
+from workbench.model.ode.snapshot import ODESnapshot
+from workbench.model.ode.structure import Variable
 from workbench.plots.colours import AMBER, GREY
 from workbench.plots.drawing import Line, Mark, joined, thinned
 from workbench.plots.ode.panels import Range

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.model.ode_spec import ODESnapshot
-from workbench.ode.equations import limits_of
+from workbench.model.ode.snapshot import ODESnapshot
+from workbench.ode.formulas.equations import limits_of
 from workbench.ode.grid import Grid
 from workbench.ode.iterate import ODEIterate, Series
-from workbench.ode.solution import ODESolution
+from workbench.ode.results.solution import ODESolution
 
 _EVEN_SAMPLES = {True: 161, False: 41}  # for the curve on show, and for those behind it
 _HAIR = 1e-9  # of an interval: a control is sampled on both sides of a node, where it may jump

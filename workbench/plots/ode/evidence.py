@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from workbench.display import rounded
-from workbench.model.latex import plain_name
+from workbench.model.formulas.latex import plain_name
 from workbench.plots.drawing import FLAT, Line, Mark, Plot, extent, thinned
 from workbench.plots.ode.scene import Scene, typeset
 from workbench.plots.ode.trajectories import Panel

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import holoviews as hv
 
-from workbench.ode.solution import ODESolution
+from workbench.ode.results.solution import ODESolution
 from workbench.plots.figures import layout
 from workbench.plots.ode import inequalities, trajectories
 from workbench.plots.ode.scene import scene_of

@@ -12,9 +12,9 @@ import numpy as np
 
 from workbench.display import rounded
 from workbench.model.fields import with_unit
-from workbench.model.ode_spec import ODESnapshot
+from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.iterate import ODEIterate, Step
-from workbench.ode.solution import ODESolution
+from workbench.ode.results.solution import ODESolution
 from workbench.plots.colours import GRADES, graded
 from workbench.plots.drawing import Axes, Ramp
 from workbench.plots.ode.curves import Curves, curves_of

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from workbench.display import rounded
-from workbench.ode.solution import ODESolution
+from workbench.ode.results.solution import ODESolution
 from workbench.plots.colours import BLUE, GREY, INK, colour
 from workbench.plots.drawing import Axes, Boxes, Dots, Line, Mark, Plot, Text, extent, thinned
 from workbench.plots.ode.scene import scene_of

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from workbench.display import counted, rounded
-from workbench.ode.arcs import Arc
 from workbench.ode.iterate import ODEIterate
+from workbench.ode.results.arcs import Arc
 from workbench.plots.colours import BLUE, GREY, INK, ORANGE
 from workbench.plots.drawing import Axes, Dots, Line, Mark, Plot, extent
 from workbench.plots.ode.curves import grid_of, polynomials, state_polynomials

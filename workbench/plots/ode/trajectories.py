@@ -9,8 +9,8 @@ import numpy as np
 
 from workbench.display import counted, rounded
 from workbench.model.fields import with_unit
-from workbench.model.latex import plain_name
-from workbench.model.ode_spec import Variable
+from workbench.model.formulas.latex import plain_name
+from workbench.model.ode.structure import Variable
 from workbench.ode.iterate import ODEIterate
 from workbench.plots.colours import GREY, INK, PALETTE, colour, graded
 from workbench.plots.drawing import (

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.display import rounded
-from workbench.model.ode_spec import ODESnapshot
+from workbench.model.ode.snapshot import ODESnapshot
 from workbench.plots.colours import GREY, INK, ORANGE, SKY
 from workbench.plots.drawing import Axes, Dots, Line, Mark, Plot, extent, thinned
 from workbench.plots.ode import trajectories

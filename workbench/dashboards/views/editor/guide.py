@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 
 from workbench.display import counted, rounded
-from workbench.model.tables import Table
+from workbench.model.data.tables import Table
 from workbench.plots.colours import ORANGE
 from workbench.plots.drawing import Axes, Dots, Line, Mark, Plot, thinned
 

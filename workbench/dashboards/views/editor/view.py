@@ -18,8 +18,8 @@ from workbench.dashboards.views.editor.draft import UPLOAD_BYTES, Draft
 from workbench.dashboards.views.editor.guide import MOST_PREVIEWS, SYNTAX_CARD, TEMPLATE, preview
 from workbench.errors import ProblemError, shown
 from workbench.model import files, limits
+from workbench.model.data.sources import check_size, decoded
 from workbench.model.problem import Problem
-from workbench.model.sources import check_size, decoded
 from workbench.storage.archive import load_solution
 
 _HELD_BYTES = 3 * limits.DATA_BYTES  # of all the data files of one tab

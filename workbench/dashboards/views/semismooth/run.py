@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from workbench.elliptic.discretisation.meshing import size
 from workbench.elliptic.iterate import EllipticIterate
-from workbench.elliptic.meshing import size
 from workbench.elliptic.semismooth import SemismoothNewton
 from workbench.elliptic.solution import EllipticSolution
 from workbench.errors import ProblemError
-from workbench.model.elliptic_spec import EllipticSnapshot
-from workbench.model.formula import parse
+from workbench.model.elliptic.snapshot import EllipticSnapshot
+from workbench.model.formulas.formula import parse
 from workbench.plots.elliptic.canvas import Canvas
 from workbench.plots.elliptic.steps import Progress
 from workbench.studies.elliptic_tables import distance

@@ -19,7 +19,7 @@ from workbench.dashboards.views.semismooth.lessons import LESSONS
 from workbench.dashboards.views.semismooth.run import progress, reshaped, saved
 from workbench.dashboards.views.semismooth.tables import TablesPanel
 from workbench.display import counted
-from workbench.elliptic.meshing import default_mesh
+from workbench.elliptic.discretisation.meshing import default_mesh
 from workbench.elliptic.semismooth import SemismoothNewton
 from workbench.plots.elliptic.steps import Progress, step_plots
 from workbench.solving import Run

@@ -1,0 +1,37 @@
+"""Every notebook runs from top to bottom, and each exercise tells right from wrong."""
+
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parents[2] / "notebooks"
+BLANK = "answer = None"
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.slow
+def test_notebook_runs_and_checks_its_exercises(path):
+    notebook, expected = nbformat.read(path, as_version=4), {}
+    cells = list(notebook.cells)
+    for exercise, solution in zip(cells, cells[1:]):
+        if exercise.cell_type == "code" and BLANK in exercise.source:
+            right = re.search("`(answer = .*)`", solution.source)[1]
+            for line, reply in ((right, "Right."), (f"{right}\nanswer *= 1.5", "Not yet.")):
+                expected[len(notebook.cells)] = reply
+                notebook.cells.append(
+                    nbformat.v4.new_code_cell(exercise.source.replace(BLANK, line))
+                )
+    assert len(expected) >= 4
+    NotebookClient(notebook, timeout=180, resources={"metadata": {"path": FOLDER}}).execute()
+    for index, reply in expected.items():
+        assert notebook.cells[index].outputs[-1]["text"].startswith(reply), notebook.cells[
+            index
+        ].source
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert not [output["text"] for output in outputs if output.get("name") == "stderr"]
+    assert any(
+        "application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs
+    )

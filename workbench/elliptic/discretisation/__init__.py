@@ -1,0 +1,1 @@
+"""The discrete elliptic problem: meshes, the spaces on them, and the problem's data there."""

@@ -1,0 +1,96 @@
+"""Meshes of triangles and tetrahedra, with nodes for linear or quadratic elements."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import skfem
+from scipy import sparse, spatial
+
+from workbench.elliptic.discretisation.grid import Grid
+from workbench.model.elliptic.domain import Domain, volumes
+
+_CANDIDATES = 24  # cells, by the distance of their centres, that may hold a point
+_CHUNK = 20_000
+
+
+class Triangulation:
+    """Linear elements weigh their vertices; quadratic ones weigh the midpoints of their edges."""
+
+    def __init__(self, domain: Domain, n: int, refine: int, quadratic: bool) -> None:
+        points, cells = _shape(domain.shape, n) if domain.shape else domain.mesh
+        flat = domain.dimension == 2
+        kind = skfem.MeshTri if flat else skfem.MeshTet
+        mesh = kind(points.T.copy(), cells.T.copy()).refined(refine)
+        if quadratic and flat:
+            mesh = _split_at_centres(mesh)
+        elements = [
+            [skfem.ElementTetP1, skfem.ElementTetP2],
+            [skfem.ElementTriP1, skfem.ElementTriP2],
+        ]
+        self.basis = skfem.Basis(mesh, elements[flat][quadratic](), intorder=2)
+        self.nodes: np.ndarray = self.basis.doflocs
+        self.nodes[:, : mesh.nvertices] = mesh.p  # exactly, without the mapping's rounding
+        self.simplices: np.ndarray = mesh.t.T
+        self.cells: np.ndarray = self.basis.element_dofs.T
+        self.free = self.basis.complement_dofs(self.basis.get_dofs())
+        weighed = self.cells[:, domain.dimension + 1 :] if quadratic else self.cells
+        portions = np.repeat(self.cell_volumes() / weighed.shape[1], weighed.shape[1])
+        self.weights: np.ndarray = np.bincount(weighed.ravel(), portions, self.basis.N)
+
+    def cell_volumes(self) -> np.ndarray:
+        return volumes(self.nodes.T, self.simplices)
+
+    def cell_samples(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        barycentric = np.diff(np.sort(unit, axis=1), prepend=0, append=1, axis=1)
+        local = self.basis.elem.doflocs
+        return barycentric, barycentric @ np.c_[1 - local.sum(axis=1), local].T
+
+    @cached_property
+    def _locator(self) -> tuple[spatial.KDTree, np.ndarray]:
+        corners = self.nodes.T[self.simplices]
+        return spatial.KDTree(corners.mean(axis=1)), np.linalg.inv(corners[:, 1:] - corners[:, :1])
+
+    def _located(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cell that holds each point, or nearly does, and its barycentric coordinates."""
+        tree, inverses = self._locator
+        near = tree.query(points, range(1, min(_CANDIDATES, tree.n) + 1))[1]
+        offsets = points[:, None] - self.nodes.T[self.simplices[near, 0]]
+        local = np.einsum("nkd,nkde->nke", offsets, inverses[near])
+        local = np.concatenate([1 - local.sum(axis=2, keepdims=True), local], axis=2)
+        best = np.arange(len(points)), local.min(axis=2).argmax(axis=1)
+        return near[best], local[best]
+
+    def sampler(self, x: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+        parts = [self._located(x.T[i : i + _CHUNK]) for i in range(0, x.shape[1], _CHUNK)]
+        cell, local = (np.concatenate(part) for part in zip(*parts))
+        hats = local.clip(0)
+        hats /= hats.sum(axis=1, keepdims=True)
+        starts = np.arange(len(hats) + 1) * hats.shape[1]
+        size = len(hats), len(self.weights)
+        matrix = sparse.csr_array((hats.ravel(), self.simplices[cell].ravel(), starts), size)
+        return matrix, local.min(axis=1) > -1e-9
+
+
+def _shape(shape: str, n: int) -> tuple[np.ndarray, np.ndarray]:
+    if shape == "disk":
+        rings = (n + 1) // 2
+        circles = [np.exp(2j * np.pi * np.arange(6 * k) / (6 * k)) * k for k in range(1, rings + 1)]
+        plane = np.concatenate([[0], *circles]) / rings
+        points = np.c_[plane.real, plane.imag]
+        return points, spatial.Delaunay(points).simplices
+    grid = Grid(n + n % 2 if shape == "l-shape" else n, 3 if shape == "cube" else 2)
+    points, cells = grid.nodes.T, grid.simplices
+    if shape == "l-shape":
+        kept = points[cells].mean(axis=1).min(axis=1) < 0.5
+        used, renumbered = np.unique(cells[kept], return_inverse=True)
+        return points[used], renumbered.reshape(-1, 3)
+    return points, cells
+
+
+def _split_at_centres(mesh: skfem.MeshTri) -> skfem.MeshTri:
+    """Three triangles for one. Quadratic elements do not lock on such a mesh."""
+    centres = mesh.nvertices + np.arange(mesh.nelements)
+    thirds = [[mesh.t[i], mesh.t[(i + 1) % 3], centres] for i in range(3)]
+    return skfem.MeshTri(np.c_[mesh.p, mesh.p[:, mesh.t].mean(axis=1)], np.hstack(thirds))

@@ -1,0 +1,1 @@
+"""Formulas: parsed from text or traced from Python, then evaluated or typeset, but never run."""

@@ -1,0 +1,1 @@
+"""Problems for ordinary differential equations, from a file's sections to a checked snapshot."""

@@ -1,0 +1,85 @@
+"""Typical sizes of unknowns, constraints and objective, by which the solvers divide them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.ode.formulas.instance import Instance, Trajectory
+from workbench.ode.formulas.pointwise import Block
+
+PLACES = np.array([0.0917, 0.4759, 0.8863])  # not round, where periodic data would vanish
+_LEAST_SHARE = 1e-2  # of a size, for what a trajectory shows to be constant or zero
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    sizes: np.ndarray  # of z
+    point_rows: np.ndarray  # the first entry of both is the size of the objective
+    end_rows: np.ndarray
+
+    @property
+    def objective(self) -> float:
+        return float(self.point_rows[0])
+
+
+def at_ends(instance: Instance, values: np.ndarray) -> np.ndarray:
+    """Values for z, arranged for the ends block."""
+    states = values[..., instance.states]
+    return np.concatenate([states, states, values[..., instance.parameters]], axis=-1)
+
+
+def state_ranges(trajectory: Trajectory, scaling: Scaling) -> np.ndarray:
+    """What the states' errors are relative to. A state that hardly moves has part of its size."""
+    ranges = np.ptp(np.asfortranarray(trajectory.states), axis=0)
+    return np.maximum(ranges, _LEAST_SHARE * scaling.sizes[: len(ranges)])
+
+
+def observed_sizes(instance: Instance, trajectory: Trajectory, former: np.ndarray) -> np.ndarray:
+    """The sizes that a computed trajectory shows, or a hundredth of the former ones."""
+    z, weights = trajectory.points(), trajectory.grid.weights
+    sizes = 2 * (weights @ np.abs(z - weights @ z))
+    sizes[instance.states] = np.ptp(trajectory.states, axis=0)
+    others = slice(instance.states.stop, None)
+    sizes[others] = np.maximum(sizes, np.minimum(former, weights @ np.abs(z)))[others]
+    return np.maximum(sizes, _LEAST_SHARE * former)
+
+
+def scaling_for(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -> Scaling:
+    """Scale each row by how much it changes when the unknowns move by their sizes."""
+    equations = instance.equations
+    z, tau, ends = trajectory.at(PLACES), PLACES, trajectory.ends()
+    # At the guess itself a derivative often vanishes, so look to either side as well.
+    steps = (
+        np.array([0.0, 0.25, -0.25])[:, None, None]
+        * np.cos(2.4 * np.arange(len(sizes)) + 0.5)
+        * sizes
+    )
+    margin = np.minimum(1e-3 * sizes, (instance.upper - instance.lower) / 4)
+    lower, upper = instance.lower + margin, instance.upper - margin
+    z, tau = np.clip(z + steps, lower, upper).reshape(-1, len(sizes)), np.tile(tau, 3)
+    ends = np.clip(
+        ends + at_ends(instance, steps[:, 0]), at_ends(instance, lower), at_ends(instance, upper)
+    )
+    point = _spread(instance, equations.point.block, z, tau, sizes)
+    end = _spread(instance, equations.ends.block, ends, np.zeros(3), at_ends(instance, sizes))
+    point[0] = end[0] = point[0] + end[0]
+    point[1 : 1 + equations.states] = sizes[instance.states]
+    return Scaling(sizes, np.where(point > 0, point, 1.0), np.where(end > 0, end, 1.0))
+
+
+def _spread(
+    instance: Instance, block: Block, z: np.ndarray, tau: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    values, slopes = block.linearize(z, tau, instance.constants)
+    spread = np.bincount(block.rows, typical(slopes) * sizes[block.columns], values.shape[1])
+    spread = spread.astype(float)
+    spread[1:] = np.where(spread > 0, spread, typical(values))[1:]
+    return spread
+
+
+def typical(samples: np.ndarray) -> np.ndarray:
+    """The mean magnitude of each column, over its finite entries."""
+    finite = np.isfinite(samples)
+    return np.where(finite, np.abs(samples), 0.0).sum(axis=0) / np.maximum(finite.sum(axis=0), 1)

@@ -1,0 +1,312 @@
+"""The scaled problem on one grid: min J(x) with c(x) = 0 and g(x) ≥ 0.
+
+Rows are densities in τ, and every sum over them carries quadrature weights, so that multipliers,
+norms and regularisations mean the same on every mesh. The Lagrangian is
+J + Σ weight·λ·c − Σ weight·η·g.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import casadi as ca
+import numpy as np
+
+from workbench.ode.collocation.layout import is_dense, layout_of
+from workbench.ode.collocation.scaling import Scaling
+from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
+from workbench.ode.formulas.pointwise import bound, tabulate
+from workbench.ode.grid import Grid
+from workbench.ode.linalg.sparse_ldl import SaddlePoint
+
+if TYPE_CHECKING:
+    from workbench.ode.linalg.riccati_solver import RiccatiSaddlePoint
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Point:
+    """A scaled iterate v = (x, λ, w, η), or a direction."""
+
+    x: np.ndarray
+    lam: np.ndarray
+    w: np.ndarray
+    eta: np.ndarray
+
+    def scaled(self, factor: float) -> Point:
+        return Point(factor * self.x, factor * self.lam, factor * self.w, factor * self.eta)
+
+    def moved(self, by: Point, length: float = 1.0) -> Point:
+        by = by if length == 1 else by.scaled(length)
+        return Point(self.x + by.x, self.lam + by.lam, self.w + by.w, self.eta + by.eta)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Evaluation:
+    """J, c and g at some x, and the entries of their Jacobians."""
+
+    objective: float
+    c: np.ndarray
+    g: np.ndarray
+    slopes: np.ndarray
+    x: np.ndarray
+    finite: bool
+
+
+class Transcription:
+    """Evaluates the discrete problem. It owns buffers, so each run needs its own."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        grid: Grid,
+        scaling: Scaling,
+        damping: np.ndarray | float = 0.0,
+    ) -> None:
+        self.instance, self.grid, self.scaling = instance, grid, scaling
+        self.damping = np.atleast_2d(damping)  # by interval and state; see ringing.py
+        self.layout = layout = layout_of(instance.equations, grid)
+        self._costs, self._c, self._g = layout.costs, layout.c, layout.g
+        self._taus = instance.evaluation_tau(grid), np.zeros(1)
+        self._origin: np.ndarray | None = None
+
+        weights = np.append(grid.weights, 1.0)
+        self.sizes, self.x_weights = scaling.sizes[layout.x_kinds], weights[layout.x_points]
+        self._row_sizes = np.append(scaling.point_rows, scaling.end_rows)[layout.row_kinds]
+        self._weights = weights[layout.row_points]
+        self.c_weights, self.g_weights = self._weights[self._c], self._weights[self._g]
+        # A row that is left out keeps its place in the matrix, with zeros.
+        self._kept = np.ones(len(self._row_sizes))
+        self.split(self._kept[self._c], 1)[1][list(instance.form.waived)] = 0.0
+        rows, columns = (side[: layout.formula_entries] for side in (layout.rows, layout.columns))
+        self._slope_scale = self._kept[rows] * self.sizes[columns] / self._row_sizes[rows]
+        first, second = (side[: layout.formula_curvatures] for side in layout.hessian_entries)
+        self._curvature_scale = self.sizes[first] * self.sizes[second]
+        self._spring_scale = self.g_weights / self._row_sizes[self._g] ** 2
+        self._entry_weights = self.c_weights[layout.jacobian_entries[0]]
+        self._table_sizes = self._row_sizes[layout.row_index]
+
+        self._transposed = copy(layout.transposed)
+        by_state = 1 / grid.widths[None].repeat(instance.equations.states, axis=0)
+        self._differences = np.outer(-grid.scheme.derivative, by_state).ravel()
+        self._inverse_widths = by_state.repeat(grid.scheme.stages)
+        self._bind_functions()
+
+    def _bind_functions(self) -> None:
+        layout, constants, blocks = self.layout, self.instance.constants, self.layout.blocks
+
+        def tables(heights: Iterable[int]) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+            """A buffer, and its parts for the two blocks with one row for each point."""
+            (inner, outer), count = heights, layout.counts[0]
+            buffer = np.zeros(inner * count + outer)
+            cut = inner * count
+            return buffer, (buffer[:cut].reshape(inner, count).T, buffer[None, cut:])
+
+        self._z, self._z_parts = tables(block.size for block in blocks)
+        self._values, values = tables(sum(block.counts) for block in blocks)
+        self._slopes, slopes = tables(len(block.rows) for block in blocks)
+        self._multipliers, self._multiplier_parts = tables(sum(block.counts) for block in blocks)
+        self._stiffness, stiffness = tables(block.counts[2] for block in blocks)
+        self._curvature, curvature = tables(len(block.hessian_entries[0]) for block in blocks)
+        self._expansions = []
+        self._expanded: np.ndarray | None = None  # the x at which they have run
+        for side, (block, count) in enumerate(zip(blocks, layout.counts)):
+            z, multipliers = self._z_parts[side], self._multiplier_parts[side]
+            inputs = [z, self._taus[side], multipliers, stiffness[side], constants]
+            outputs = [values[side], slopes[side], curvature[side]]
+            self._expansions.append(bound(block.expansion, count, inputs, outputs, late_outputs=1))
+
+    @cached_property
+    def saddle_point(self) -> SaddlePoint | RiccatiSaddlePoint:
+        """The Newton matrix with w and η eliminated."""
+        layout, weights = self.layout, (self.x_weights, self.c_weights)
+        steady = self._differences * self._entry_weights[-len(self._differences) :]
+        if is_dense(self.instance.equations, self.grid.scheme_name):
+            from workbench.ode.linalg import riccati_solver  # SciPy's LAPACK is slow to import
+
+            return riccati_solver.RiccatiSaddlePoint(
+                layout.interval_blocks,
+                *weights,
+                lambda: SaddlePoint(layout.pooled_pattern(), *weights, steady),
+            )
+        return SaddlePoint(layout.pooled_pattern(), *weights, steady)
+
+    @cached_property
+    def relaxed(self) -> np.ndarray:
+        """1 on rows that need only g ≥ −μ, since an end condition may hold them at zero."""
+        equations, explicit = self.instance.equations, self.grid.scheme.explicit
+        point, ends, states = equations.point.block, equations.ends.block, equations.states
+        held = np.logical_or.reduce(ends.depends[ends.equalities])[0 if explicit else states :][
+            :states
+        ]
+        rows = point.depends[point.inequalities, :states] @ held & ~equations.steered
+        relaxed = np.where(self.layout.strict, 0.0, self.instance.form.relaxed)
+        self.split(relaxed)[0][0 if explicit else -1, rows] = 1.0
+        return relaxed
+
+    def evaluate(self, x: np.ndarray) -> Evaluation:
+        layout = self.layout
+        self._expand(x)
+        table, first = self._values / self._table_sizes, layout.counts[0]
+        rises = (self._nodes(x) @ self.grid.scheme.derivative.T).ravel()
+        table[first : first + len(rises)] -= rises * self._inverse_widths
+        values = table.take(layout.row_places) * self._kept
+        own = self._slopes * self._slope_scale
+        objective = float(self._weights[self._costs] @ values[self._costs])
+        finite = math.isfinite(values.sum() + own.sum())
+        slopes = np.concatenate([own, self._differences])
+        return Evaluation(objective, values[self._c], values[self._g], slopes, x, finite)
+
+    def _expand(self, x: np.ndarray) -> None:
+        if x is not self._expanded:
+            self._expanded = x
+            (x * self.sizes).take(self.layout.z_index, out=self._z, mode="clip")
+            for function in self._expansions:
+                function.run()
+
+    def _nodes(self, x: np.ndarray) -> np.ndarray:
+        """A row for each state and interval, with the distance travelled at its nodes."""
+        nodes = self.layout.state_nodes
+        return self.travelled(x).take(nodes.reshape(-1, nodes.shape[2]))
+
+    def travelled(self, x: np.ndarray) -> np.ndarray:
+        """x with the states measured from their first initial values, so that no offset cancels."""
+        if self._origin is None:
+            self._origin = np.zeros(len(x))
+            self._origin[self.layout.state_index] = x[self.layout.state_index[0]]
+        return x - self._origin
+
+    def gradient(
+        self, at: Evaluation, lam: np.ndarray, eta: np.ndarray, cost: float = 1.0
+    ) -> np.ndarray:
+        """The derivative of the Lagrangian by x, with J counted `cost` times."""
+        self._transposed.data = at.slopes
+        gradient = self._transposed @ self._weighted(lam, eta, cost)
+        if self.damping.any():
+            pulls = np.outer(self.damping.T * cost * self._ripples(at), self.grid.scheme.ripple)
+            gradient += np.bincount(self.layout.state_nodes.ravel(), pulls.ravel(), len(gradient))
+        return gradient
+
+    def cost(self, at: Evaluation) -> float:
+        """What is minimised: J and the damping."""
+        if not self.damping.any():
+            return at.objective
+        return at.objective + float((self.damping.T * self._ripples(at) ** 2).sum()) / 2
+
+    def _ripples(self, at: Evaluation) -> np.ndarray:
+        """As (state, interval)."""
+        return (self._nodes(at.x) @ self.grid.scheme.ripple).reshape(-1, self.grid.intervals)
+
+    def _weighted(self, lam: np.ndarray, eta: np.ndarray, cost: float) -> np.ndarray:
+        weighted = np.empty(len(self._weights))
+        weighted[self._costs], weighted[self._c], weighted[self._g] = cost, lam, -eta
+        weighted *= self._weights
+        return weighted
+
+    def g_change(self, at: Evaluation, dx: np.ndarray) -> np.ndarray:
+        """g′·dx."""
+        rows, columns = self.layout.normal_entries
+        terms = at.slopes.take(self.layout.g_entries) * dx.take(columns)
+        return np.bincount(rows, terms, len(self.g_weights))
+
+    def g_pull(self, at: Evaluation, density: np.ndarray) -> np.ndarray:
+        """The derivative of Σ weight·density·g by x."""
+        rows, columns = self.layout.normal_entries
+        terms = at.slopes.take(self.layout.g_entries) * (self.g_weights * density).take(rows)
+        return np.bincount(columns, terms, len(self.x_weights))
+
+    def jacobian(self, at: Evaluation) -> np.ndarray:
+        """The weighted entries of c′, at the layout's entries."""
+        return at.slopes.take(self.layout.c_entries) * self._entry_weights
+
+    def hessian(self, point: Point, stiffness: np.ndarray, cost: float = 1.0) -> np.ndarray:
+        """One triangle of the Lagrangian's Hessian plus g′ᵀ·stiffness·g′, as laid out."""
+        layout = self.layout
+        self._fill_in(point, cost)
+        (stiffness * self._spring_scale).take(layout.g_index, out=self._stiffness, mode="clip")
+        for function in self._expansions:
+            function.finish()
+        entries, cut = np.zeros(len(layout.hessian_entries[0])), len(self._curvature)
+        np.multiply(self._curvature, self._curvature_scale, entries[:cut])
+        if self.damping.any():
+            table = entries[cut:].reshape(len(layout.ripple_curvature), -1, self.grid.intervals)
+            table[...] = layout.ripple_curvature[:, None, None] * self.damping.T
+        return entries
+
+    def _fill_in(self, point: Point, cost: float) -> None:
+        self._expand(point.x)
+        weighted = self._weighted(point.lam, point.eta, cost) * self._kept / self._row_sizes
+        weighted.take(self.layout.row_index, out=self._multipliers, mode="clip")
+
+    def split(self, rows: np.ndarray, group: int = 2) -> tuple[np.ndarray, np.ndarray]:
+        """Views of c (group 1) or g (group 2): a table by point, and the rows of the ends."""
+        count, height = self.layout.counts[0], self.layout.blocks[0].counts[group]
+        return rows[: count * height].reshape(count, height), rows[count * height :]
+
+    def lagrangian_by_constants(self, point: Point) -> np.ndarray:
+        functions = (block.sum_by_constants for block in self.layout.blocks)
+        inside, ends = self._tabulated(functions, point)
+        return inside.sum(axis=0) + ends[0]
+
+    def _tabulated(self, functions: Iterable[ca.Function], point: Point) -> list[np.ndarray]:
+        """For each block, a function of its z and multipliers."""
+        self._fill_in(point, 1.0)
+        parts = zip(functions, self._z_parts, self._multiplier_parts, self._taus)
+        return [
+            tabulate(function, np.hstack([z, multipliers]), tau, self.instance.constants)[0]
+            for function, z, multipliers, tau in parts
+        ]
+
+    def by_constants(self, point: Point) -> tuple[np.ndarray, ...]:
+        """The derivatives of c, g and the Lagrangian's gradient; a column for each constant."""
+        blocks, count = self.layout.blocks, len(self.instance.constants)
+        gradient, groups = np.zeros((len(point.x), count)), []
+        tables = self._tabulated((block.by_constants for block in blocks), point)
+        for side, (block, slopes) in enumerate(zip(blocks, tables)):
+            slopes = slopes.reshape(len(slopes), sum(block.counts) + block.size, count)
+            *rows, by_z = np.split(slopes, np.cumsum(block.counts), axis=1)
+            np.add.at(gradient, self.layout.z_tables[side].T, by_z)
+            groups.append([group.reshape(len(group) * group.shape[1], count) for group in rows])
+        rows_by = (
+            np.vstack([part for group in zip(*groups) for part in group]) / self._row_sizes[:, None]
+        )
+        rows_by *= self._kept[:, None]
+        return rows_by[self._c], rows_by[self._g], gradient * self.sizes[:, None]
+
+    def name_of(self, index: int) -> str:
+        """The user's name for an entry of x."""
+        place = int(np.argmax((self.layout.z_tables[0] == index).any(axis=1)))
+        variable = self.instance.variables.get(place)
+        return variable.name if variable else "An integral or a maximum"
+
+    def trajectory(self, x: np.ndarray) -> Trajectory:
+        x, layout = x * self.sizes, self.layout
+        indices = layout.state_index, layout.control_index, layout.parameter_index
+        return Trajectory(self.grid, *map(x.take, indices))
+
+    def multipliers(self, point: Point, mu: float) -> Multipliers:
+        size, g_sizes = self.scaling.objective, self._row_sizes[self._g]
+        lam, end_lam = self.split(
+            point.lam * self._kept[self._c] * size / self._row_sizes[self._c], 1
+        )
+        w, end_w = self.split(point.w * g_sizes)
+        eta, end_eta = self.split(point.eta * size / g_sizes)
+        return Multipliers(mu * size, lam, w, eta, end_lam, end_w, end_eta)
+
+    def scaled(self, trajectory: Trajectory) -> np.ndarray:
+        """The x of a trajectory on this grid."""
+        inner = np.hstack([trajectory.states[1:], trajectory.controls]).ravel()
+        return np.concatenate([trajectory.states[0], inner, trajectory.parameters]) / self.sizes
+
+    def scaled_point(self, trajectory: Trajectory, multipliers: Multipliers) -> Point:
+        size, g_sizes = self.scaling.objective, self._row_sizes[self._g]
+        return Point(
+            self.scaled(trajectory),
+            np.append(multipliers.lam, multipliers.end_lam) * self._row_sizes[self._c] / size,
+            np.append(multipliers.w, multipliers.end_w) / g_sizes,
+            np.append(multipliers.eta, multipliers.end_eta) * g_sizes / size,
+        )

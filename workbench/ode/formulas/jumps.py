@@ -1,0 +1,87 @@
+"""Places where formulas change branch: known times for the mesh, and jumps along a trajectory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.ode.formulas.instance import Instance, Trajectory
+from workbench.ode.formulas.pointwise import tabulate
+
+_SCAN = np.linspace(0.0, 1.0, 4097)  # a pulse narrower than this spacing can be missed
+_EVEN = np.arange(1, 16) / 16  # samples that narrow any bracket sixteenfold
+_CROWDED = np.outer([-1, 1], 0.25 ** np.arange(2, 26)).ravel()  # around a guess, down to rounding
+_RESOLUTION = 2e-16  # just above the spacing of numbers below 1
+_MOST_BREAKS = 500  # more would outnumber the intervals that accuracy asks for
+_NOTICEABLE = 1e-3  # of a row's largest value; printed constants leave smaller seams
+
+
+class Jump(NamedTuple):
+    tau: float
+    switch: int
+    row: int  # of the point block
+    change: np.ndarray  # of all its rows
+
+
+def time_breaks(instance: Instance) -> np.ndarray:
+    """The τ at which a branch changes whatever the unknowns do."""
+    if (moved := instance.equations.movable_switches).all():
+        return np.empty(0)
+    function = instance.equations.switches
+
+    def switches(tau: np.ndarray) -> np.ndarray:
+        z = np.zeros((len(tau), instance.parameters.stop))
+        return tabulate(function, z, tau, instance.constants)[0][:, ~moved]
+
+    tau = np.sort(_zeros(switches, _SCAN)[0])
+    tau = tau[(np.diff(tau, prepend=0.0) > 1e-9) & (tau < 1 - 1e-9)]
+    return tau if len(tau) <= _MOST_BREAKS else np.empty(0)
+
+
+def jumps_along(instance: Instance, trajectory: Trajectory, moved: bool) -> list[Jump]:
+    """Where a row of the point block jumps: at switches that the unknowns move, or the others."""
+    if not (chosen := np.flatnonzero(instance.equations.movable_switches == moved)).size:
+        return []
+    function, tau = instance.equations.switches, trajectory.grid.tau
+    table = np.column_stack([trajectory.points(), tau])
+
+    def along(at: np.ndarray) -> np.ndarray:
+        # Straight lines between the points, so that the unknowns themselves never jump.
+        return np.column_stack([np.interp(at, tau, column) for column in table.T[:-1]])
+
+    places, which = _zeros(
+        lambda at: tabulate(function, along(at), at, instance.constants)[0][:, chosen], tau
+    )
+    step = 1e-12 + instance.nudge
+    before, after = (instance.values(along(places + s), places + s) for s in (-step, step))
+    largest = np.abs(instance.values(table[:, :-1], tau)).max(axis=0)
+    relative = np.abs(after - before) / np.where(largest > 0, largest, 1.0)
+    return [
+        Jump(float(place), int(chosen[switch]), int(sizes.argmax()), change)
+        for place, switch, sizes, change in zip(places, which, relative, after - before)
+        if sizes.max() > _NOTICEABLE
+    ]
+
+
+@np.errstate(all="ignore")
+def _zeros(
+    function: Callable[[np.ndarray], np.ndarray], scan: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sign changes of each column between the points of `scan`: where, and which column."""
+    values = function(scan)
+    positive = values > 0
+    cell, column = np.nonzero(positive[:-1] != positive[1:])
+    each, pair = np.arange(len(cell))[:, None], np.arange(2)
+    ends, heights = scan[cell[:, None] + pair], values[cell[:, None] + pair, column[:, None]]
+    while len(cell) and (widths := np.diff(ends)).max() > _RESOLUTION:
+        # Samples crowd around the secant's zero, and even ones serve where that is no guide.
+        secant = np.fmin(heights[:, :1] / -np.diff(heights), 1.0)
+        fractions = np.hstack([0 * secant + _EVEN, secant + _CROWDED]).clip(0.0, 1.0)
+        places = np.hstack([ends[:, :1], ends[:, :1] + widths * np.sort(fractions), ends[:, 1:]])
+        inside = function(places[:, 1:-1].ravel()).reshape(*fractions.shape, -1)
+        samples = np.hstack([heights[:, :1], inside[each[:, 0], :, column], heights[:, 1:]])
+        crossing = np.diff(samples > 0).argmax(axis=1)[:, None] + pair
+        ends, heights = places[each, crossing], samples[each, crossing]
+    return ends[:, 0], column

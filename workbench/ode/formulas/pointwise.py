@@ -1,0 +1,167 @@
+"""Formulas of one point in time with their exact derivatives, evaluated at many points at once."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from workbench.ode.formulas.program import program_of
+from workbench.ode.formulas.tape import Tape
+
+# CasADi builds graphs in shared tables, and not every build guards them. Evaluation needs no lock.
+SYMBOLIC_LOCK = threading.RLock()
+
+
+_MANY = 64  # points, from which NumPy is quicker than CasADi's interpreter
+
+
+@lru_cache(maxsize=256)
+def _mapped(function: ca.Function, count: int) -> ca.Function:
+    return function if count == 1 else function.map(count)
+
+
+class _Interpreted:
+    def __init__(
+        self,
+        function: ca.Function,
+        count: int,
+        inputs: Sequence[np.ndarray],
+        outputs: Sequence[np.ndarray],
+    ) -> None:
+        self._buffer: Any  # its type stubs differ from its methods
+        self._buffer, self._run = _mapped(function, count).buffer()
+        inputs = [*inputs[:-1], inputs[-1][None].repeat(count, axis=0)]
+        # CasADi wants C order. The buffer holds bare pointers, so the arrays must stay alive.
+        self._inputs = [(array, np.ascontiguousarray(array)) for array in inputs]
+        self._outputs = [(array, np.ascontiguousarray(array)) for array in outputs]
+        for index, (_, own) in enumerate(self._inputs):
+            self._buffer.set_arg(index, own.reshape(-1).data)
+        for index, (_, own) in enumerate(self._outputs):
+            self._buffer.set_res(index, own.reshape(-1).data)
+
+    def run(self) -> None:
+        for array, own in self._inputs:
+            if own is not array:
+                own[...] = array
+        self._run()
+        for array, own in self._outputs:
+            if own is not array:
+                array[...] = own
+
+    finish = run
+
+
+def bound(
+    function: ca.Function,
+    count: int,
+    inputs: Sequence[np.ndarray],
+    outputs: Sequence[np.ndarray],
+    late_outputs: int = 0,
+) -> Tape | _Interpreted:
+    """A function of `count` points, tied to arrays that `run` reads and writes.
+
+    The last input is common to all points, and is read only now. Late outputs wait for `finish`.
+    """
+    with SYMBOLIC_LOCK:
+        if count >= _MANY and (program := program_of(function, late_outputs)):
+            return Tape(program, count, inputs, outputs)
+        return _Interpreted(function, count, inputs, outputs)
+
+
+def tabulate(
+    function: ca.Function, z: np.ndarray, tau: np.ndarray, constants: np.ndarray
+) -> list[np.ndarray]:
+    """The outputs of function(z, τ, constants), with one row for each row of z."""
+    order: Any = "F" if len(z) >= _MANY else "C"
+    inputs = [np.asarray(array, float, order) for array in (z, tau, constants)]
+    outputs = [np.empty((len(z), size), order=order) for size in _output_sizes(function)]
+    if len(z):
+        bound(function, len(z), inputs, outputs).run()
+    return outputs
+
+
+@lru_cache(maxsize=256)
+def _output_sizes(function: ca.Function) -> list[int]:
+    return [function.nnz_out(index) for index in range(function.n_out())]
+
+
+class Block:
+    """A cost, equalities and inequalities g ≥ 0 as functions of unknowns z, τ and constants.
+
+    Its rows are numbered in that order. `rows` and `columns` locate the Jacobian's entries.
+    """
+
+    def __init__(self, inputs: Sequence[ca.SX], groups: Sequence[ca.SX]) -> None:
+        """`groups` holds the three columns of formulas, and `inputs` the three of symbols."""
+        self._inputs = list(inputs)
+        z = inputs[0]
+        groups = [ca.densify(group) for group in ca.cse(list(groups))]
+        self.size = z.numel()
+        self.counts = [group.numel() for group in groups]
+        self.equalities = slice(1, 1 + self.counts[1])
+        self.inequalities = slice(1 + self.counts[1], sum(self.counts))
+        self._outputs = ca.vertcat(*groups)
+        self._transposed = ca.jacobian(self._outputs, z).T
+        columns, rows = self._transposed.sparsity().get_triplet()
+        self.rows, self.columns = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
+        slopes = ca.vec(self._transposed.nz[:])
+        self.values = ca.Function("values", self._inputs, [self._outputs])
+        self.linearization = ca.Function("linearization", self._inputs, [self._outputs, slopes])
+
+        self._multipliers = multipliers = ca.SX.sym("multipliers", sum(self.counts))
+        stiffness = ca.SX.sym("stiffness", self.counts[2])
+        normals = self._transposed[:, self.inequalities]
+        # Without CasADi's colouring for symmetry, one triangle takes fewer operations.
+        curvature = ca.jacobian(ca.gradient(ca.dot(multipliers, self._outputs), z), z).T
+        self.curved = np.zeros((self.size, self.size), dtype=bool)  # the pairs of z that enter it
+        self.curved[curvature.sparsity().get_triplet()] = True
+        hessian = ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T)
+        rows, columns = hessian.sparsity().get_triplet()
+        self.hessian_entries = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
+        arguments = [z, inputs[1], multipliers, stiffness, inputs[2]]
+        # One function, because the Hessian needs most of what the Jacobian has computed.
+        expansion = ca.cse([self._outputs, slopes, hessian])
+        self.expansion = ca.Function("expansion", arguments, expansion)
+
+    def translate(self) -> None:
+        """Get the functions ready for many points. Like deriving, this is done once per problem."""
+        for function, late in ((self.values, 0), (self.linearization, 0), (self.expansion, 1)):
+            program_of(function, late)
+
+    @cached_property
+    def depends(self) -> np.ndarray:
+        """Whether row i depends on unknown j."""
+        pattern = np.zeros((sum(self.counts), self.size), dtype=bool)
+        pattern[self.rows, self.columns] = True
+        return pattern
+
+    @cached_property
+    def sum_by_constants(self) -> ca.Function:
+        """Derivatives by the constants of the rows' sum, weighted by multipliers that follow z."""
+        with SYMBOLIC_LOCK:
+            total = ca.dot(self._multipliers, self._outputs)
+            return self._of_multipliers("sum", ca.gradient(total, self._inputs[2]))
+
+    @cached_property
+    def by_constants(self) -> ca.Function:
+        """Derivatives by the constants: of the rows, and of the multipliers' sum's gradient."""
+        with SYMBOLIC_LOCK:
+            both = ca.vertcat(self._outputs, self._transposed @ self._multipliers)
+            return self._of_multipliers("by_constants", ca.jacobian(both, self._inputs[2]).T)
+
+    def _of_multipliers(self, name: str, result: ca.SX) -> ca.Function:
+        z, tau, constants = self._inputs
+        inputs = [ca.vertcat(z, self._multipliers), tau, constants]
+        return ca.Function(name, inputs, [ca.densify(result)])
+
+    def linearize(
+        self, z: np.ndarray, tau: np.ndarray, constants: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """All rows, and the Jacobian's entries, at each row of z."""
+        values, slopes = tabulate(self.linearization, z, tau, constants)
+        return values, slopes

@@ -1,0 +1,153 @@
+"""The Newton matrix cut into a dense block for each interval, and one for the rest.
+
+A block's unknowns are the interval's states; its free ones, which are the controls and the
+multipliers of pointwise equalities; and its border, which is its left state and the shared
+unknowns. Below their rows come the defects. The head holds all that belongs to no interval.
+"""
+
+from __future__ import annotations
+
+from copy import copy
+
+import numpy as np
+import scipy.sparse as sp
+
+from workbench.ode.linalg.sparse_ldl import Entries
+
+
+class IntervalBlocks:
+    """Unknowns are numbered as in the matrix: x, and then the multipliers of c."""
+
+    def __init__(
+        self,
+        hessian: Entries,
+        jacobian: Entries,
+        size: int,
+        nodes: np.ndarray,
+        free: np.ndarray,
+        defects: np.ndarray,
+    ) -> None:
+        """`hessian` holds one triangle, and `nodes` the states as (interval, node, state).
+
+        `free` and `defects` have a row for each interval.
+        """
+        count, order = len(nodes), nodes.shape[2]
+        own = np.hstack([nodes[:, 1:].reshape(count, -1), free])
+        self.defects, self.states, self.free = defects, defects.shape[1], free.shape[1]
+        self._size = size
+        self._list_entries(hessian, jacobian)
+        rows, columns = self._rows, self._columns
+
+        owner = np.full(size, -1)
+        owner[own] = owner[defects] = np.arange(count)[:, None]
+        self.head_members = np.flatnonzero(owner < 0)
+        row_owner, column_owner = owner.take(rows), owner.take(columns)
+        # The initial states are the first interval's left state, and need no sharing for that.
+        reach = np.full(size, -1)
+        reach[nodes[0, 0]] = 0
+        shared = np.unique(columns[(column_owner < 0) & (row_owner > reach.take(columns))])
+        self.members = np.hstack([own, nodes[:, 0], shared[None].repeat(count, axis=0)])
+        self.border, width = order + len(shared), self.members.shape[1]
+        self.head_border = np.searchsorted(self.head_members, self.members[0, own.shape[1] :])
+        # Where the next interval's border lies in this one's block.
+        self.onward = np.r_[self.states - order : self.states, width - len(shared) : width]
+        self.right_state = slice(self.states - order, self.states)
+        self.noise = np.random.default_rng(0).standard_normal(size)
+
+        inside, outside = np.zeros((2, size), dtype=np.intp)
+        inside[own], inside[defects] = np.arange(own.shape[1]), width + np.arange(self.states)
+        outside[nodes[:, 0]] = own.shape[1] + np.arange(order)
+        outside[shared] = np.arange(width - len(shared), width)
+        block = np.maximum(row_owner, column_owner)
+        row, column = (
+            np.where(owners == block, inside.take(index), outside.take(index))
+            for index, owners in ((rows, row_owner), (columns, column_owner))
+        )
+        self._place_entries(block, row, column)
+
+    def _place_entries(self, block: np.ndarray, row: np.ndarray, column: np.ndarray) -> None:
+        """Given each entry's block, or −1 for the head, and its row and column in that block."""
+        count, width = self.members.shape
+        self._at_head = np.flatnonzero(block < 0)
+        self._head_places = tuple(
+            np.searchsorted(self.head_members, side[self._at_head])
+            for side in (self._rows, self._columns)
+        )
+        kept = np.flatnonzero((block >= 0) & (column < width))
+        kept = kept[np.argsort(block.take(kept), kind="stable")]
+        self._curved, self._defective = curved, defective = (
+            kept[row[kept] < width],
+            kept[row[kept] >= width],
+        )
+        self._curved_cuts, self._defective_cuts = (
+            np.searchsorted(block[part], np.arange(count + 1)).tolist()
+            for part in (curved, defective)
+        )
+        self._places = self._packed(row[curved], column[curved])
+        self._onward_places = self._packed(self.onward[:, None], self.onward).ravel()
+        self._defect_places = (row - width + self.states * column)[defective]
+        stacked = tuple((block * width + side)[curved] for side in (row, column))
+        self._curvature = sp.coo_array((np.empty(len(curved)), stacked), (count * width,) * 2)
+        self._matrix = sp.coo_array((np.empty(len(row)), (self._rows, self._columns)))
+
+    def _packed(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
+        """Places in the three blocks that `curvature_blocks` returns, one after another."""
+        states, width = self.states, self.members.shape[1]
+        low, high = np.minimum(row, column), np.maximum(row, column)
+        beside = np.where(high < states, row + states * column, low + states * high)
+        rest = states * width + row - states + (width - states) * (column - states)
+        return np.where(low < states, beside, rest)
+
+    def _list_entries(self, hessian: Entries, jacobian: Entries) -> None:
+        """Both triangles, and the diagonal once more."""
+        diagonal = np.arange(self._size)
+        rows, columns = (np.concatenate([*pair, diagonal]) for pair in zip(hessian, jacobian))
+        self._mirrored = np.flatnonzero(rows != columns)
+        self._rows = np.concatenate([rows, columns.take(self._mirrored)])
+        self._columns = np.concatenate([columns, rows.take(self._mirrored)])
+
+    def values(self, hessian: np.ndarray, jacobian: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+        """The entries, as the other methods take them."""
+        triangle = np.concatenate([hessian, jacobian, diagonal])
+        return np.concatenate([triangle, triangle.take(self._mirrored)])
+
+    def matrix(self, values: np.ndarray) -> sp.coo_array:
+        return _filled(self._matrix, values)
+
+    def curvature(self, values: np.ndarray) -> sp.coo_array:
+        """The blocks without their defects, along the diagonal of one matrix."""
+        return _filled(self._curvature, values.take(self._curved))
+
+    def fill_defects(self, index: int, values: np.ndarray, defects: np.ndarray) -> None:
+        """Write one block's last rows into an array in Fortran order."""
+        part, flat = slice(*self._defective_cuts[index : index + 2]), defects.ravel("K")
+        flat[:] = 0.0
+        np.add.at(flat, self._defect_places[part], values.take(self._defective[part]))
+
+    def curvature_blocks(
+        self, index: int, values: np.ndarray, later: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A, 2B and C of one block's [[A, B], [Bᵀ, C]], where A belongs to the states.
+
+        `later` is a quadratic in the next interval's border, which is added.
+        """
+        part, states = slice(*self._curved_cuts[index : index + 2]), self.states
+        others = self.members.shape[1] - states
+        cut = states * (states + others)
+        flat = np.bincount(self._places[part], values.take(self._curved[part]), cut + others**2)
+        np.add.at(flat, self._onward_places, later.ravel())
+        top = flat[:cut].reshape(-1, states).T
+        return top[:, :states], top[:, states:], flat[cut:].reshape(others, others).T
+
+    def head(self, values: np.ndarray, quadratic: np.ndarray) -> np.ndarray:
+        """The head, with a quadratic in the first interval's border."""
+        head = np.zeros((len(self.head_members),) * 2)
+        np.add.at(head, self._head_places, values.take(self._at_head))
+        np.add.at(head, np.ix_(self.head_border, self.head_border), quadratic)
+        return head
+
+
+def _filled(pattern: sp.coo_array, values: np.ndarray) -> sp.coo_array:
+    matrix = copy(pattern)
+    matrix.data = values
+    return matrix

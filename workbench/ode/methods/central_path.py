@@ -1,0 +1,69 @@
+"""The default solver for ODE problems: interior point path following in function space."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import param
+
+from workbench.model.ode.snapshot import ODESnapshot
+from workbench.ode.formulas.instance import Instance
+from workbench.ode.formulas.jumps import time_breaks
+from workbench.ode.grid import Grid
+from workbench.ode.methods.settings import MOST_INTERVALS, ODESolver, most_intervals
+from workbench.ode.path.affine_control import AffineControl
+from workbench.ode.path.contraction_control import ContractionControl
+from workbench.ode.path.following import Controller
+from workbench.ode.path.goal import Goal
+from workbench.ode.path.recovery import Recovery
+from workbench.ode.path.remedies import Plan
+from workbench.ode.results.recording import Events
+from workbench.ode.results.solution import ODESolution
+from workbench.ode.start.reaching import check_ends
+
+_CONTROLLERS: dict[str, Callable[[float | None], Controller]] = {
+    "contraction": ContractionControl,
+    "affine": AffineControl,
+}
+
+
+class CentralPath(ODESolver):
+    """Follows the central path by predictor and corrector, and refines the mesh as μ falls."""
+
+    method = "central-path"
+
+    adaptive = param.Boolean(default=True, doc="Refine and coarsen the mesh until `tol` is met.")
+    max_intervals = param.Integer(
+        default=5000, bounds=(1, MOST_INTERVALS), doc="Budget of the adaptive mesh."
+    )
+    controller: param.Selector = param.Selector(
+        default="contraction",
+        objects=list(_CONTROLLERS),
+        doc="Step control: by Newton's contraction, or Weiser and Deuflhard's invariant norm.",
+    )
+    sigma = param.Number(
+        default=None,
+        bounds=(0, 1),
+        inclusive_bounds=(False, False),
+        doc="The factor on μ that each step aims at. None lets the controller choose.",
+    )
+    centering = param.Number(
+        default=0.5,
+        bounds=(1e-6, 0.9),
+        doc="Root mean square of w·η/μ − 1 at which a point counts as on the path.",
+    )
+
+    @staticmethod
+    def _algorithm(
+        problem: ODESnapshot, settings: Mapping[str, Any], start: ODESolution | None, log: list[str]
+    ) -> Events:
+        instance, adaptive = Instance(problem), settings["adaptive"]
+        check_ends(instance)
+        keep = time_breaks(instance) if adaptive else np.empty(0)
+        grid = Grid.uniform(settings["intervals"]).through(keep)
+        budget = min(settings["max_intervals"], most_intervals(problem))
+        goal = Goal(settings["tol"], settings["centering"], adaptive, budget, keep)
+        recovery = Recovery(log, _CONTROLLERS[settings["controller"]], settings["sigma"])
+        return (yield from recovery.solve(Plan(instance, grid, goal, start, start is not None)))

@@ -1,0 +1,52 @@
+"""The settings that all ODE solvers share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import param
+
+from workbench.errors import ProblemError
+from workbench.model.ode.snapshot import ODESnapshot
+from workbench.ode.results.recording import Events, recorded
+from workbench.ode.results.solution import ODESolution
+from workbench.solving import Run, Solver
+
+MOST_INTERVALS = 100_000  # about a gigabyte, for a small problem
+# Intervals times the square of (states + controls); the Newton matrix's memory grows like it.
+MOST_WORK = 20_000_000
+
+
+class ODESolver(Solver):
+    tol = param.Number(default=1e-6, bounds=(1e-12, 0.1), doc="Relative error of the objective.")
+    intervals = param.Integer(
+        default=25, bounds=(1, MOST_INTERVALS), doc="Intervals of the mesh, or of the first mesh."
+    )
+    max_steps = param.Integer(default=2000, bounds=(1, 100_000), doc="Limit on Newton steps.")
+
+    def iterate(self, problem: Any, start: Any = None) -> Run:
+        snapshot = problem.snapshot() if hasattr(problem, "snapshot") else None
+        if not isinstance(snapshot, ODESnapshot):
+            raise ProblemError(f"The method {self.method} solves ODE problems only.")
+        if start is not None and not isinstance(start, ODESolution):
+            raise ProblemError("A warm start must be the solution of an ODE problem.", "start")
+        if self.intervals > (most := most_intervals(snapshot)):
+            raise ProblemError(f"A problem of this size may have {most} at most.", "intervals")
+        settings = self.settings()
+        algorithm = partial(self._algorithm, snapshot, settings, start)
+        return Run(recorded(algorithm, snapshot, self.method, settings))
+
+    @staticmethod
+    def _algorithm(
+        problem: ODESnapshot, settings: Mapping[str, Any], start: ODESolution | None, log: list[str]
+    ) -> Events:
+        """The steps of the method. It notes the remedies that it uses in `log`."""
+        raise NotImplementedError
+
+
+def most_intervals(problem: ODESnapshot) -> int:
+    structure = problem.structure
+    width = len(structure.states) + len(structure.controls)
+    return min(MOST_INTERVALS, MOST_WORK // width**2)

@@ -1,0 +1,181 @@
+"""Path following on meshes that are refined as μ falls (Weiser and Deuflhard, section 3)."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import Protocol
+
+from workbench.ode.adaptivity.accuracy import Accuracy
+from workbench.ode.adaptivity.remesh import prolongated, unwrapped
+from workbench.ode.collocation.scaling import Scaling
+from workbench.ode.collocation.transcription import Transcription
+from workbench.ode.grid import Grid
+from workbench.ode.iterate import Phase
+from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, within
+from workbench.ode.newton.ringing import DampingSchedule, damped
+from workbench.ode.newton.system import Position
+from workbench.ode.path.goal import Arrival, Goal
+from workbench.ode.path.mesh_control import MeshControl
+from workbench.ode.path.rescaling import Rescaling
+from workbench.ode.start.reaching import FIRST_MU, reach_path
+from workbench.status import Status
+
+_LAST_CENTERING = 0.1  # the duality gap is μ for each inequality only near the path
+_ONWARD = 0.05  # the least factor on μ in the step to a new mesh
+_STEPS_PER_LEVEL = 80  # at one μ. A few are usual, so this many mean that the steps have jammed.
+
+
+class Controller(Protocol):
+    def next_mu(self, here: PathPoint, last_mu: float) -> float:
+        """The μ to aim at next, on the way to `last_mu`."""
+
+    def advance(self, here: PathPoint, mu: float, centering: float, mesh_error: float) -> Reaching:
+        """Predict and correct, to the path at μ, or at a larger one if that is too far."""
+
+
+class OnJam(Protocol):
+    """Where steps jam on their way to a μ, these may name another to aim at."""
+
+    def after_step(self, former: float, mu: float) -> float | None:
+        """The step began on the path, at the `former` μ."""
+
+    def off_path(self, mu: float) -> float | None:
+        """The steps began off the path, as on a new mesh."""
+
+
+class Follower:
+    """One walk along the path. `furthest` is the latest point that it reached."""
+
+    furthest: PathPoint
+
+    def __init__(self, goal: Goal, controller: Controller, on_jam: OnJam) -> None:
+        self._goal, self._controller, self._on_jam = goal, controller, on_jam
+        self._mesh, self._rescaling = MeshControl(goal), Rescaling()
+        self._damping = DampingSchedule()
+        self._setbacks = self._polishings = 0
+
+    def follow(self, here: PathPoint) -> Generator[Event, None, Arrival]:
+        """From a point of the path to the tolerance."""
+        self.furthest = self._first = here
+        here = yield from self._centred(here)
+        while True:
+            here, accuracy = yield from self._settled(here)
+            # Estimate.
+            here, accuracy = self._mesh.estimate(here, accuracy)
+            yield here
+            if grid := self._mesh.finer(here, accuracy):
+                # Refine, since the mesh's error is no longer small beside the barrier's.
+                here = yield from self._refined(here, accuracy, grid)
+            elif not accuracy.at_end:
+                # Predict along the tangent, and correct by Newton's method.
+                here = yield from self._advanced(here, accuracy)
+            elif scaling := self._rescaling.for_negligible_objective(here, accuracy):
+                here = yield from self._moved(here, here.mu, at_end=True, scaling=scaling)
+            else:
+                # Stop: the barrier and the mesh are both within their share of the tolerance.
+                status = Status.SOLVED if self._mesh.sufficient else Status.MESH_LIMIT
+                return Arrival.at(here, accuracy, status)
+
+    def rejoin(self, near: PathPoint, least_mu: float) -> Generator[Event, None, Arrival]:
+        """To the tolerance again, from an answer that was disturbed."""
+        aim = (least_mu, False) if least_mu > 2 * near.mu else (near.mu, True)
+        here = yield from self._moved(near, *aim)
+        return (yield from self.follow(here))
+
+    def _centred(self, here: PathPoint) -> Reaching:
+        if here.position.distance(here.mu) <= self._goal.centering:
+            return here
+        yield Event(here.position, here.mu, here.phase, here.details)
+        steps = reach_path(here.position, here.mu, self._goal.centering, here.phase)
+        return (yield from within(_STEPS_PER_LEVEL, steps))
+
+    def _settled(self, here: PathPoint) -> Generator[Event, None, tuple[PathPoint, Accuracy]]:
+        """The point in scales that suit it and, at the path's end, with Newton's error small."""
+        while True:
+            self.furthest = here = replace(here, position=unwrapped(here.position))
+            accuracy = Accuracy(here, self._goal.tol)
+            unfinished = accuracy.at_end and not (
+                here.position.distance(here.mu) <= self._centering(True) and accuracy.converged
+            )
+            if scaling := self._rescaling.if_due(here, unfinished):
+                yield here
+                here = yield from self._moved(here, here.mu, accuracy.at_end, scaling=scaling)
+            elif unfinished:
+                yield here
+                here = yield from self._polished(here)
+            else:
+                return here, accuracy
+
+    def _polished(self, here: PathPoint) -> Reaching:
+        self._polishings += 1
+        if self._polishings > _STEPS_PER_LEVEL:
+            raise Halt(Status.STALLED)
+        return self._reached(here.position, here.mu, at_end=True)
+
+    def _advanced(self, here: PathPoint, accuracy: Accuracy) -> Reaching:
+        if here.phase == "start":
+            here = replace(here, position=damped(here.position, 0.0))
+        here = replace(here, position=self._damping(here.position))
+        mu = self._controller.next_mu(here, accuracy.last_mu) if accuracy.barrier else 0.0
+        mu, at_end = accuracy.aim(mu)
+        steps = self._controller.advance(here, mu, self._centering(at_end), self._mesh.error)
+        try:
+            return (yield from within(_STEPS_PER_LEVEL, steps))
+        except Halt as halt:
+            if self._is_last(halt) or not (nearer := self._on_jam.after_step(here.mu, mu)):
+                raise
+        return (yield from self._reached(here.position.centred(here.mu), nearer, at_end=False))
+
+    def _refined(self, here: PathPoint, accuracy: Accuracy, grid: Grid) -> Reaching:
+        if not self._goal.refinement.early:
+            self._setbacks = 0
+            self._first = yield from self._moved(self._first, self._first.mu, False, grid)
+            return self._first
+        aim = here.mu, True
+        if not accuracy.at_end:  # the steps that absorb the change of mesh can lower μ as well
+            mu = self._controller.next_mu(here, accuracy.last_mu)
+            aim = accuracy.aim(max(mu, _ONWARD * here.mu))
+        return (yield from self._moved(here, *aim, grid))
+
+    def _moved(
+        self,
+        here: PathPoint,
+        mu: float,
+        at_end: bool,
+        grid: Grid | None = None,
+        scaling: Scaling | None = None,
+    ) -> Reaching:
+        """Carry the point to another mesh or scaling, and reach the path at μ there."""
+        old, point = here.position.nlp, here.position.point
+        scaling = scaling or self._rescaling.shown_by(here) or old.scaling
+        self._rescaling.adopt(old.scaling, scaling)
+        nlp = Transcription(old.instance, grid or old.grid, scaling)
+        unit = old.scaling.objective / scaling.objective
+        mu, former_mu = (min(FIRST_MU, unit * value) for value in (mu, max(mu, here.mu)))
+        trajectory, duals = old.trajectory(point.x), old.multipliers(point, here.mu)
+        self._mesh.forget_estimate()
+        self._damping = DampingSchedule()  # a finer mesh may need less damping, or none
+        return self._reached(prolongated(nlp, trajectory, duals, former_mu), mu, at_end)
+
+    def _reached(self, position: Position, mu: float, at_end: bool) -> Reaching:
+        """Barrier steps to the path at μ, or wherever `on_jam` sends them."""
+        phase: Phase = "barrier"
+        while True:
+            try:
+                steps = reach_path(position, mu, self._centering(at_end), phase)
+                return (yield from within(_STEPS_PER_LEVEL, steps))
+            except Halt as halt:
+                spent = self._is_last(halt) or phase == "start"
+                if spent or not (other := self._on_jam.off_path(mu)):
+                    raise
+            mu, at_end, position = other, False, position.centred(other)
+            phase = "start" if mu == FIRST_MU else "barrier"
+
+    def _is_last(self, setback: Halt) -> bool:
+        self._setbacks += 1
+        spent = self._setbacks > self._goal.refinement.setbacks
+        return spent or setback.status is Status.UNBOUNDED
+
+    def _centering(self, at_end: bool) -> float:
+        return min(self._goal.centering, _LAST_CENTERING) if at_end else self._goal.centering

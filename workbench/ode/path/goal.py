@@ -1,0 +1,55 @@
+"""What a walk along the path aims at, and where it arrives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.ode.adaptivity.accuracy import Accuracy
+from workbench.ode.adaptivity.switches import PinnedSwitches, pinned_switches
+from workbench.ode.newton.events import PathPoint
+from workbench.status import Status
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """When the mesh is refined."""
+
+    early: bool  # as μ falls; else at the path's end, which is then followed anew
+    setbacks: int  # times that barrier steps may jam, before the path counts as lost
+    sigma: float | None  # in place of the step control's choice
+
+
+AS_MU_FALLS = Refinement(early=True, setbacks=6, sigma=None)
+# For cones. At the tip η grows like 1/μ, and bears neither a rise of μ nor a bold fall.
+AT_THE_END = Refinement(early=False, setbacks=18, sigma=0.2)
+
+
+@dataclass(frozen=True)
+class Goal:
+    tol: float
+    centering: float
+    adaptive: bool
+    max_intervals: int
+    keep: np.ndarray  # breaks that every mesh has
+    refinement: Refinement = AS_MU_FALLS
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The end of the path, before the last checks."""
+
+    here: PathPoint
+    accuracy: Accuracy
+    status: Status
+    pins: PinnedSwitches | None
+
+    @classmethod
+    def at(cls, here: PathPoint, accuracy: Accuracy, status: Status = Status.SOLVED) -> Arrival:
+        return cls(here, accuracy, status, pinned_switches(here.position, here.mu))
+
+    @property
+    def pinning(self) -> float:
+        """What the objective loses, relatively, by switches that the mesh holds in place."""
+        return self.pins.gain / self.accuracy.size if self.pins else 0.0

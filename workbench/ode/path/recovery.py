@@ -1,0 +1,169 @@
+"""Carries out a plan, and then the remedies of remedies.py for whatever went wrong."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection, Generator, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.ode.formulas.instance import Instance, Trajectory
+from workbench.ode.grid import Grid
+from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, within
+from workbench.ode.newton.system import Position
+from workbench.ode.path.contraction_control import ContractionControl
+from workbench.ode.path.following import Controller, Follower
+from workbench.ode.path.goal import Goal
+from workbench.ode.path.implied import confirmed, until_implied
+from workbench.ode.path.remedies import REMEDIES, Failure, Plan, Remedy
+from workbench.ode.path.switch_moves import is_pinned
+from workbench.ode.path.verdict import exactly_lifted, post_mortem, verdict
+from workbench.ode.path.warm import resume
+from workbench.ode.results.recording import Events, Outcome
+from workbench.ode.start.attempts import begin
+from workbench.status import Status
+
+# A path that is lost so often, from such different starts, will be lost again. Two more are
+# allowed after a warm start, whose own two say little.
+_LOST_PATHS = 3
+# One start can run wild by itself. This many that end alike show that the problem is the cause.
+_PROOFS = {Status.UNBOUNDED: 3, Status.UNDEFINED: 3}
+
+
+class _Ending(NamedTuple):
+    outcome: Outcome
+    failures: Collection[Failure] = ()
+    implied: tuple[int, Position] | tuple[()] = ()
+    converged: bool = False  # the formulation was solved, whether or not its answer stands
+
+
+class Recovery:
+    """The remedies of one run. The name of each that is used goes into `log`."""
+
+    def __init__(
+        self,
+        log: list[str],
+        new_controller: Callable[[float | None], Controller] = ContractionControl,
+        sigma: float | None = None,
+    ) -> None:
+        self._log, self._new_controller, self._sigma = log, new_controller, sigma
+
+    def solve(self, plan: Plan) -> Events:
+        """One formulation after another, until an outcome stands."""
+        ending, used = (yield from self._diagnosed(plan)), set[str]()
+        while following := self._remedied(plan, ending.failures, used, *ending.implied):
+            plan = following
+            again = yield from self._diagnosed(plan)
+            if again.converged or not plan.only_if_solved:
+                ending = again
+        return ending.outcome
+
+    def enter_path(self, instance: Instance, grid: Grid, hint: Trajectory | None) -> Reaching:
+        """One start after another, for a method that only needs the path's first point."""
+        fixed_mesh = Goal(0.0, 0.0, False, grid.intervals, np.empty(0))
+        plan: Plan | None = Plan(instance, grid, fixed_mesh, hint=hint)
+        failure, used = Halt(Status.STALLED), set[str]()
+        while plan:
+            try:
+                return (yield from begin(instance, grid, plan.attempt, plan.hint))
+            except Halt as halt:
+                failure = failure if halt.status is Status.STALLED else halt
+            plan = self._remedied(plan, {Failure.NO_ANSWER}, used)
+        raise failure
+
+    def follower(self, goal: Goal) -> Follower:
+        return Follower(goal, self._new_controller(self._sigma or goal.refinement.sigma), self)
+
+    def after_step(self, former: float, mu: float) -> float | None:
+        return next((remedy.apply(former, mu) for remedy in self._using(Failure.TOO_FAR)), None)
+
+    def off_path(self, mu: float) -> float | None:
+        return next((remedy.apply(mu) for remedy in self._using(Failure.JAMMED)), None)
+
+    def _diagnosed(self, plan: Plan) -> Generator[Event, None, _Ending]:
+        steps = self._from_each_start(plan)
+        try:
+            watched = until_implied(steps) if plan.may_waive else steps
+            found = yield from (within(plan.most_steps, watched) if plan.most_steps else watched)
+        except Halt:
+            return _Ending(Outcome(Status.STALLED))
+        if not isinstance(found, Outcome):
+            return _Ending(Outcome(Status.STALLED), {Failure.IMPLIED}, found)
+        return _diagnosis(plan, found)
+
+    def _from_each_start(self, first: Plan) -> Events:
+        """One start after another, until one leads to the end of the path."""
+        plan: Plan | None = first
+        halts: list[Halt] = []
+        lost: list[PathPoint] = []
+        used: set[str] = set()
+        while plan:
+            follower = None
+            try:
+                here = yield from _onto_path(plan)
+                follower = self.follower(plan.goal)
+                return (yield from self._to_the_end(follower, here, plan.goal))
+            except Halt as halt:
+                halts.append(Halt(halt.status, halt.cause))  # its traceback would hold the matrices
+            status = halts[-1].status
+            if Counter(halt.status for halt in halts)[status] == _PROOFS.get(status):
+                return Outcome(status, halts[-1].cause)
+            lost += [follower.furthest] if follower else []
+            failures = {Failure.NO_ANSWER, *[Failure.LOST] * bool(lost)}
+            hopeless = len(lost) >= _LOST_PATHS + 2 * first.resume
+            plan = None if hopeless else self._remedied(plan, failures, used)
+        if lost:
+            return (yield from post_mortem(min(lost, key=lambda point: point.mu)))
+        causes = [halt.cause for halt in halts if halt.status is Status.INFEASIBLE]
+        by_majority = 2 * len(causes) >= len(halts)
+        return Outcome(Status.INFEASIBLE, causes[-1]) if by_majority else Outcome(Status.STALLED)
+
+    def _to_the_end(self, follower: Follower, here: PathPoint, goal: Goal) -> Events:
+        arrival = yield from follower.follow(here)
+        for remedy in self._using(Failure.PINNED) if is_pinned(arrival, goal) else ():
+            arrival = yield from remedy.apply(arrival, goal, lambda: self.follower(goal))
+        return verdict(arrival, goal.adaptive)
+
+    def _using(self, failure: Failure) -> Iterator[Remedy]:
+        for remedy in REMEDIES:
+            if remedy.failure is failure:
+                self._log.append(remedy.name)
+                yield remedy
+
+    def _remedied(
+        self, plan: Plan, failures: Collection[Failure], used: set[str], *finding: object
+    ) -> Plan | None:
+        """The plan as changed by the first remedy that applies, and is not yet `used`."""
+        for remedy in REMEDIES:
+            # A finding is news each time: another end condition may be implied as well.
+            fresh = remedy.name not in used or finding
+            if remedy.failure in failures and fresh and (changed := remedy.apply(plan, *finding)):
+                used.add(remedy.name)
+                self._log.append(remedy.name)
+                return changed
+        return None
+
+
+def _onto_path(plan: Plan) -> Reaching:
+    if plan.resume and plan.earlier:
+        return resume(plan.instance, plan.grid, plan.goal, plan.earlier)
+    return begin(plan.instance, plan.grid, plan.attempt, plan.hint)
+
+
+def _diagnosis(plan: Plan, outcome: Outcome) -> _Ending:
+    """An outcome of a formulation, as one of the problem that the user wrote."""
+    instance, tol = plan.instance, plan.goal.tol
+    if instance.form.waived:
+        ended = outcome.status in (Status.SOLVED, Status.MESH_LIMIT)
+        found = ended and outcome.answer and confirmed(outcome, outcome.answer.position, tol)
+        if not found:
+            return _Ending(Outcome(Status.STALLED), {Failure.NOT_IMPLIED})
+        if (outcome := found).status is Status.INFEASIBLE:
+            return _Ending(outcome, {Failure.NEARLY_IMPLIED})
+    failures = {Failure.STALLED} if outcome.status is Status.STALLED else set()
+    if (converged := outcome.status is Status.SOLVED) and outcome.answer:
+        outcome = exactly_lifted(outcome, outcome.answer, tol)
+    if instance.equations.lifted and outcome.status not in (Status.SOLVED, Status.INFEASIBLE):
+        failures.add(Failure.LIFTING)
+    return _Ending(outcome, failures, converged=converged)

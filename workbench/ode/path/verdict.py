@@ -1,0 +1,95 @@
+"""The last checks before a converged iterate is called a solution."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from workbench.ode.formulas.guess import complete
+from workbench.ode.formulas.jumps import jumps_along
+from workbench.ode.newton.events import Event, Halt
+from workbench.ode.path.goal import Arrival
+from workbench.ode.results.recording import Events, Outcome
+from workbench.ode.start.reaching import check_feasible
+from workbench.status import Status
+
+# On a fixed mesh the estimate may exceed the tolerance. Beyond this it is no answer at all.
+_USELESS = 0.05
+
+
+def verdict(arrival: Arrival, adaptive: bool) -> Outcome:
+    answer, accuracy, status = arrival.here, arrival.accuracy, arrival.status
+    nlp, estimate, notes = answer.position.nlp, accuracy.estimate + arrival.pinning, []
+    if jumped := _discontinuity(answer):
+        return jumped
+    if accuracy.is_zero:
+        size = accuracy.size * nlp.scaling.objective
+        notes.append(
+            f"The objective is zero within {estimate * size:.1e}; "
+            f"errors are relative to {size:.1e}."
+        )
+    if arrival.pins and arrival.pinning > accuracy.tol:
+        parameters = nlp.trajectory(answer.position.point.x).parameters
+        time = nlp.instance.start + nlp.instance.duration(parameters) * arrival.pins.places[0]
+        notes.append(
+            f"The mesh holds a switch at t = {time:.4g} in place, because the Hamiltonian is not "
+            "convex in the controls. A better time for it may exist."
+        )
+        status = Status.STALLED if adaptive else status
+    if not adaptive and estimate > _USELESS:
+        status = Status.MESH_TOO_COARSE
+    elif status is not Status.SOLVED or estimate > accuracy.tol:
+        advice = "; more intervals would lower it" * (not adaptive)
+        notes.append(f"The estimated error on this mesh is {estimate:.1e}{advice}.")
+    return Outcome(status, " ".join(notes), estimate, answer)
+
+
+def post_mortem(furthest: Event) -> Events:
+    """Why the path was lost after this point."""
+    if jumped := _discontinuity(furthest):
+        return jumped
+    try:
+        yield from check_feasible(furthest.position)
+    except Halt as halt:
+        if halt.status is Status.INFEASIBLE:
+            return Outcome(halt.status, halt.cause)
+    return Outcome(Status.STALLED, answer=furthest)
+
+
+def _discontinuity(answer: Event) -> Outcome | None:
+    nlp = answer.position.nlp
+    instance, trajectory = nlp.instance, nlp.trajectory(answer.position.point.x)
+    for jump in jumps_along(instance, trajectory, moved=True):
+        point = instance.equations.point
+        label = ("The running cost", *point.equalities, *point.inequalities)[jump.row]
+        time = instance.start + instance.duration(trajectory.parameters) * jump.tau
+        return Outcome(Status.DISCONTINUOUS, f"{label} jumps at t = {time:.6g}.", answer=answer)
+    return None
+
+
+def exactly_lifted(outcome: Outcome, answer: Event, tol: float) -> Outcome:
+    """The outcome, unless the smooth form of abs, max and min has changed the answer."""
+    if answer.position.nlp.instance.equations.lifted and not lifting_is_exact(answer, tol):
+        return Outcome(Status.STALLED, "Its abs or max has no exact smooth form; use CentralPath.")
+    return outcome
+
+
+def lifting_is_exact(answer: Event, tol: float) -> bool:
+    """Whether the result stands when abs, max and min take their true values again."""
+    position, nlp = answer.position, answer.position.nlp
+    true = complete(nlp.instance, nlp.trajectory(position.point.x), integrals=False)
+    states = nlp.instance.equations.states
+    seen = len(nlp.instance.problem.structure.states)
+    defects = nlp.split(nlp.evaluate(nlp.scaled(true)).c, 1)[0]
+    # Integrals may change, as long as the constraints on them still hold.
+    true.states[-1, seen:] += (
+        nlp.grid.weights @ defects * nlp.scaling.point_rows[1:][: defects.shape[1]]
+    )[seen:states]
+    at = nlp.evaluate(nlp.scaled(complete(nlp.instance, true, integrals=False)))
+    defects[:, seen:states] = 0.0
+    breaches = (
+        at.objective - position.at.objective,
+        (nlp.grid.weights @ np.abs(defects)).max(),
+        np.abs(nlp.split(at.c, 1)[1]).max(initial=0.0),
+        -at.g.min(initial=0.0),
+    )
+    return all(breach <= 30 * tol for breach in breaches)

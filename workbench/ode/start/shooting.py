@@ -1,0 +1,86 @@
+"""Guesses that obey the dynamics: the states that given or random controls produce."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.ode.collocation.scaling import scaling_for
+from workbench.ode.formulas.instance import Instance, Trajectory
+from workbench.ode.formulas.pointwise import Block
+from workbench.ode.start.probing import guessed_sizes
+
+_TAU = np.linspace(0.0, 1.0, 201)  # enough steps for a guess, which need not be accurate
+_SHOTS = 48  # simulated together, at little more than the cost of one
+_MOST_CYCLES = 8  # half waves over the horizon; a first mesh resolves no more
+
+
+def simulated(instance: Instance, plain: Trajectory) -> Trajectory:
+    """The guess with the states that its controls produce."""
+    return _on_grid(instance, plain, _integrated(instance, plain.at(_TAU)[None])[0])
+
+
+def best_shot(instance: Instance, plain: Trajectory) -> Trajectory:
+    """Of extreme, constant and waving controls, the one that comes closest to the constraints."""
+    sizes, controls = guessed_sizes(instance, plain), instance.controls
+    random = np.random.default_rng(0)
+    level, swing, pace, phase = random.uniform(-1, 1, (4, _SHOTS, 1, len(sizes[controls])))
+    swing[: _SHOTS // 4] = 0.0
+    level[0], level[1] = -1.0, 1.0
+    cycles = _MOST_CYCLES ** np.abs(pace) / 2 * _TAU[:, None] + phase
+    shape = np.clip(level * (1 - np.abs(swing)) + swing * np.sin(2 * np.pi * cycles), -1, 1)
+    z = np.repeat(plain.at(_TAU)[None], _SHOTS, axis=0)
+    lower, upper = instance.lower[controls], instance.upper[controls]
+    low = np.where(np.isfinite(lower), lower, z[..., controls] - 3 * sizes[controls])
+    high = np.where(np.isfinite(upper), upper, z[..., controls] + 3 * sizes[controls])
+    z[..., controls] = low + (high - low) * (1 + shape) / 2
+    z = _integrated(instance, z, within_bounds=False)
+
+    scaling, equations = scaling_for(instance, plain, sizes), instance.equations
+    along = instance.values(z.reshape(-1, len(sizes)), np.tile(_TAU, _SHOTS)) / scaling.point_rows
+    along[:, 1 : 1 + equations.states] = 0.0
+    ends = [z[:, 0, instance.states], z[:, -1, instance.states], z[:, 0, instance.parameters]]
+    misses = _miss(equations.point.block, along).reshape(_SHOTS, -1).mean(axis=1)
+    misses += _miss(equations.ends.block, instance.end_values(np.hstack(ends)) / scaling.end_rows)
+    best = z[np.nan_to_num(misses, nan=np.inf).argmin()]
+    return _on_grid(instance, plain, np.clip(best, instance.lower, instance.upper))
+
+
+def _miss(block: Block, rows: np.ndarray) -> np.ndarray:
+    unequal = np.minimum(rows[:, block.inequalities], 0.0)
+    return np.abs(rows[:, block.equalities]).sum(axis=1) - unequal.sum(axis=1)
+
+
+def _integrated(instance: Instance, z: np.ndarray, within_bounds: bool = True) -> np.ndarray:
+    """Fill in the states of z, given as (shot, time, entry), by linearly implicit steps.
+
+    From where they run wild or leave the formulas' domain, they stay as they are.
+    """
+    block, count = instance.equations.point.block, instance.equations.states
+    entries = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
+    jacobian = np.zeros((len(z), count, count))
+    for index, step in enumerate(np.diff(_TAU)):
+        now, tau = z[:, index], np.full(len(z), _TAU[index])
+        values, slopes = block.linearize(now, tau, instance.constants)
+        jacobian[:, block.rows[entries] - 1, block.columns[entries]] = np.nan_to_num(
+            slopes[:, entries]
+        )
+        ahead, rates = now.copy(), values[:, 1 : 1 + count, None]
+        with suppress(np.linalg.LinAlgError):
+            ahead[:, :count] += np.linalg.solve(np.eye(count) / step - jacobian / 2, rates)[..., 0]
+        if within_bounds:
+            ahead = np.clip(ahead, instance.lower, instance.upper)
+        tame = np.isfinite(instance.values(ahead, tau) ** 8).all(axis=1, keepdims=True)
+        z[:, index + 1, :count] = np.where(tame, ahead, now)[:, :count]
+    return z
+
+
+def _on_grid(instance: Instance, plain: Trajectory, z: np.ndarray) -> Trajectory:
+    def sampled(group: slice, tau: np.ndarray) -> np.ndarray:
+        columns = [np.interp(tau, _TAU, column) for column in z.T[group]]
+        return np.reshape(columns, (-1, len(tau))).T
+
+    states = sampled(instance.states, plain.grid.state_tau)
+    return replace(plain, states=states, controls=sampled(instance.controls, plain.grid.tau))

@@ -1,0 +1,1 @@
+"""Many solves of one problem, in parallel, kept in a folder so that they can be resumed."""
