@@ -17,7 +17,9 @@ def figures(solution: Any) -> dict[str, str]:
     """What a reader wants to know first, formatted. Figures that were not measured are left out."""
     report = solution.report()
     rows = {"status": report.pop("status"), "method": solution.method}
-    if report["message"] != "Solved.":
+    if report["warnings"]:
+        rows["warnings"] = " ".join(report["warnings"])
+    elif not report["success"]:
         rows["message"] = report["message"]
     for key, value in report.items():
         if isinstance(value, int | float) and key != "success" and not math.isnan(value):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -33,12 +34,18 @@ class Solution:
     def success(self) -> bool:
         return self.status is Status.SOLVED
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What there is to know about a success: the sentences of `message` after its first."""
+        return tuple(re.split(r"(?<=\.) (?=[A-Z])", self.message)[1:]) if self.success else ()
+
     def report(self) -> dict[str, Any]:
         """The headline figures, as `workbench solve --json` prints them."""
         return {
             "success": self.success,
             "status": str(self.status),
             "message": self.message,
+            "warnings": list(self.warnings),
             "objective": self.objective,
             "iterations": self.iterations,
             "seconds": self.seconds,

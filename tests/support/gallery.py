@@ -18,14 +18,14 @@ def error_of(solution, name, unit=1.0):
     return abs(solution.objective / unit / answer["objective"] - 1) - answer["rtol"]
 
 
-def _sections(problem):
+def sections(problem):
     document = problem.snapshot().unworded({}).to_document()
     return {key: value for key, value in document.items() if key not in ("format", "kind")}
 
 
 def in_other_units(problem, random, decades=6):
     """Each unknown, the time and the cost in a random unit, with a late clock; the cost's unit."""
-    document = _sections(problem)
+    document = sections(problem)
     groups = [document.get(group, {}) for group in ("states", "controls", "parameters")]
     names = [name for group in groups for name in group]
     *factors, second, unit = (10 ** random.uniform(-decades, decades, len(names) + 2)).tolist()
@@ -61,7 +61,7 @@ def in_other_units(problem, random, decades=6):
 
 def with_random_guess(problem, solution, random):
     """Straight lines between random values, spread somewhat wider than the solution's."""
-    document = _sections(problem)
+    document = sections(problem)
     for group in ("states", "controls"):
         for name, values in getattr(solution.last, group).items():
             ends = np.mean(values) + np.ptp(values) * random.uniform(-0.7, 0.7, 2)

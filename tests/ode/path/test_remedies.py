@@ -39,6 +39,10 @@ def car_in_a_valley():
     return problem({}, states, BOXED, 0, "tf"), {}
 
 
+def cubic_drive():
+    return problem(1, {"x": (0, None, "u^3")}, {"u": {"min": -2, "max": 2}}, "u^2", "-x"), {}
+
+
 def after_sqp():
     chain = wb.example("hanging_chain")
     return chain, {"start": wb.solve(chain, "sqp")}
@@ -65,6 +69,7 @@ RESCUED = {
     "restore the end condition": awkward("time_guess_far_too_short"),
     "try the end condition briefly": awkward("end_condition_that_only_looks_implied"),
     "relax the inequalities by μ": awkward("no_interior"),
+    "go on from a better control": cubic_drive,
     "keep abs and max as written": awkward("abs_that_must_not_be_relaxed"),
 }
 
@@ -77,7 +82,7 @@ def test_a_remedy_earns_its_place(name, monkeypatch):
     assert solution.success and name in solution.remedies
     monkeypatch.setattr(recovery, "REMEDIES", [r for r in REMEDIES if r.name != name])
     without = wb.solve(described, max_steps=int(1.2 * solution.iterations), **settings)
-    assert not without.success and name not in without.remedies
+    assert (not without.success or without.warnings) and name not in without.remedies
 
 
 def test_a_solution_tells_its_remedies_and_keeps_them():

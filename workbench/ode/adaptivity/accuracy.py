@@ -13,6 +13,8 @@ _BARRIER_SHARE, _MESH_SHARE, _NEWTON_SHARE = 0.2, 0.6, 0.1  # of the tolerance
 # The tolerance is for the objective. These may be that many times larger, relative to their sizes.
 _LOCAL, _INTERPOLATION, _VIOLATION = 10.0, 100.0, 10.0
 _ZERO = 1e-2  # of the objective's size, times the tolerance: less counts as zero
+NOTHING = 1e-20  # of the objective's first size: a penalty on a square rounds to about this
+_STIFFEST = 1e6  # the same for a multiplier, which a penalty on an absolute value sets
 
 
 class Accuracy:
@@ -25,10 +27,20 @@ class Accuracy:
         # On a convex problem the duality gap is μ for each inequality; sizes are in scaled units.
         nlp = position.nlp
         self._inequalities = float(nlp.g_weights @ (1 + nlp.relaxed * np.abs(position.point.eta)))
-        size = abs(position.at.objective)
-        self.is_zero = size < _ZERO * tol
-        self.size = _ZERO if self.is_zero else size
-        self._reference = min(self.size, max(1.0, 1e-9 * size))
+        size, gap = abs(position.at.objective), mu * self._inequalities
+        prices = nlp.c_weights @ np.abs(position.point.lam)
+        forces = nlp.g_weights @ np.abs(position.point.eta)
+        least = NOTHING * nlp.scaling.steepness
+        # What the objective is worth here. Its size at the guess may be that of a heavy penalty.
+        self.unit = min(1.0, max(size + gap, prices, forces / _STIFFEST, least))
+        tiny = size + gap < _ZERO * tol * nlp.scaling.steepness
+        if tiny and (size < least or size + gap < self._objective_error / 2):
+            self.is_zero, self.unit = True, nlp.scaling.steepness  # it has fallen with μ and mesh
+        else:
+            self.is_zero = size < _ZERO * tol * self.unit
+        self._undecided = tiny and size < gap  # until μ is smaller, it may yet be zero
+        self.size = _ZERO * self.unit if self.is_zero else size
+        self._reference = self.size if self.is_zero else min(size, max(1.0, 1e-9 * size))
         self.barrier = mu * self._inequalities / self._reference
         self.last_mu = _BARRIER_SHARE * tol * self._reference / max(self._inequalities, 1.0)
         self.mesh_goal = _MESH_SHARE * tol
@@ -48,7 +60,7 @@ class Accuracy:
         step = self._system.solve(
             position.barrier_residual(self._mu)._replace(pairing=0 * position.point.w)
         )
-        return abs(position.dual @ step.x) + abs(
+        return abs(position.stationarity(self._mu) @ step.x) + abs(
             nlp.c_weights @ (position.point.lam * position.at.c)
         )
 
@@ -65,7 +77,9 @@ class Accuracy:
     @cached_property
     def summed(self) -> np.ndarray:
         """Each interval's share of the errors that add up."""
-        objective = self._error.objective / (self._position.nlp.scaling.objective * self._reference)
+        scaling = self._position.nlp.scaling
+        reference = _ZERO * scaling.steepness if self._undecided else self._reference
+        objective = self._error.objective / (scaling.objective * reference)
         return np.maximum(objective, self._error.local / _LOCAL)
 
     @cached_property
@@ -85,10 +99,12 @@ class Accuracy:
         return float(max(self.summed.sum(), self.peak.max()))
 
     @property
+    def _objective_error(self) -> float:
+        return float(self._error.objective.sum()) / self._position.nlp.scaling.objective
+
+    @property
     def objective_mesh_error(self) -> float:
-        return float(self._error.objective.sum()) / (
-            self._position.nlp.scaling.objective * self.size
-        )
+        return self._objective_error / self.size
 
     @property
     def estimate(self) -> float:

@@ -18,10 +18,18 @@ class Scaling:
     sizes: np.ndarray  # of z
     point_rows: np.ndarray  # the first entry of both is the size of the objective
     end_rows: np.ndarray
+    # How much more than its size the objective changes away from the optimum, as with a penalty.
+    steepness: float = 1.0
 
     @property
     def objective(self) -> float:
         return float(self.point_rows[0])
+
+    def steeper(self, factor: float) -> Scaling:
+        """The same, with the objective's size divided by `factor`."""
+        rows = (np.r_[own[0] / factor, own[1:]] for own in (self.point_rows, self.end_rows))
+        point_rows, end_rows = rows
+        return Scaling(self.sizes, point_rows, end_rows, factor * self.steepness)
 
 
 def at_ends(instance: Instance, values: np.ndarray) -> np.ndarray:

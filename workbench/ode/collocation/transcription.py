@@ -19,6 +19,7 @@ import numpy as np
 
 from workbench.ode.collocation.layout import is_dense, layout_of
 from workbench.ode.collocation.scaling import Scaling
+from workbench.ode.collocation.tether import tethers
 from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
 from workbench.ode.formulas.pointwise import bound, tabulate
 from workbench.ode.grid import Grid
@@ -137,16 +138,20 @@ class Transcription:
 
     @cached_property
     def relaxed(self) -> np.ndarray:
-        """1 on rows that need only g ≥ −μ, since an end condition may hold them at zero."""
+        """1 on rows that need only g ≥ −μ, since a condition at the end may hold them at zero."""
         equations, explicit = self.instance.equations, self.grid.scheme.explicit
         point, ends, states = equations.point.block, equations.ends.block, equations.states
-        held = np.logical_or.reduce(ends.depends[ends.equalities])[0 if explicit else states :][
-            :states
-        ]
+        held = np.logical_or.reduce(ends.depends[1:])[0 if explicit else states :][:states]
         rows = point.depends[point.inequalities, :states] @ held & ~equations.steered
         relaxed = np.where(self.layout.strict, 0.0, self.instance.form.relaxed)
         self.split(relaxed)[0][0 if explicit else -1, rows] = 1.0
         return relaxed
+
+    @cached_property
+    def tether(self) -> np.ndarray:
+        """For each inequality, the κ of its barrier μ·(κw − log w); see tether.py."""
+        inside, ends = tethers(self.instance, self.scaling.sizes)
+        return np.append(np.tile(inside, self.layout.counts[0]), ends)
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
         layout = self.layout

@@ -20,21 +20,23 @@ import numpy as np
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.model.ode.structure import Constraint, ODEStructure, Variable
-from workbench.ode.formulas.kinks import Recorder, Rows
+from workbench.ode.formulas.kinks import Lift, Recorder, Rows
 from workbench.ode.formulas.pointwise import SYMBOLIC_LOCK, Block
 
+_ROUNDING = 1e-3  # a larger ε under a root is part of the model, as in an arc length
 Labelled = list[tuple[str, Any]]
 Limits = tuple[tuple[str, ...], ...]  # for each variable: which of "min", "max", "fixed" hold
 
 
 @dataclass(frozen=True)
 class Part:
-    """A block with the names of its rows. Its first inequalities are simple bounds."""
+    """A block with the names of its rows. Simple bounds come first, and sides of kinks last."""
 
     block: Block
     equalities: tuple[str, ...]
     inequalities: tuple[str, ...]
     bounds: int
+    kink_sides: int
     lifted: np.ndarray  # the unknowns that stand for kinks
     exact: ca.Function  # the values that they stand for
 
@@ -42,7 +44,7 @@ class Part:
 class Equations:
     """The standard form of one problem structure. Immutable, and shared between runs."""
 
-    def __init__(self, structure: ODEStructure, limits: Limits, explicit: bool, lift: bool) -> None:
+    def __init__(self, structure: ODEStructure, limits: Limits, explicit: bool, lift: Lift) -> None:
         self.structure = structure
         self.sign = -1.0 if structure.maximize else 1.0
         self.free_time = isinstance(structure.end, Variable)
@@ -63,7 +65,7 @@ class Equations:
         self._static["tf"] = self._start + self._duration
         self._build(parameters, explicit, lift)
 
-    def _build(self, parameters: ca.SX, explicit: bool, lift: bool) -> None:
+    def _build(self, parameters: ca.SX, explicit: bool, lift: Lift) -> None:
         structure = self.structure
         states, first, last = (ca.SX.sym(name, len(structure.states)) for name in ("y", "y0", "y1"))
         controls = ca.SX.sym("u", len(structure.controls))
@@ -146,6 +148,8 @@ class Equations:
         z = ca.vertcat(states, ca.SX.sym("q", len(totals)), controls, slacks, parameters)
         self._point_inputs = [z, self._tau, self._constants]
         self._definitions, self._switches = point.others, _distinct(inside.switches)
+        roundings = ca.vertcat(ca.SX(0, 1), *inside.roundings)
+        self.roundings = ca.Function("roundings", self._point_inputs[1:], [roundings])
         self._angles = ca.vertcat(ca.SX(0, 1), *inside.angles)
         # For each switch, whether the unknowns move it. If not, it happens at a given time.
         self.movable_switches = np.array(
@@ -177,7 +181,8 @@ class Equations:
         inputs = [z, self._tau, self._constants]
         block = Block(inputs, [rows.cost, rows.equalities, rows.inequalities])
         labels = [label for label, _ in bounds + inequalities]
-        labels += [f"kink side {side + 1}" for side in range(block.counts[2] - len(labels))]
+        kink_sides = block.counts[2] - len(labels)
+        labels += [f"kink side {side + 1}" for side in range(kink_sides)]
         for index, label in enumerate(labels):
             if label in labels[:index]:
                 labels[index] = f"{label} ({index + 1})"
@@ -187,6 +192,7 @@ class Equations:
             tuple(label for label, _ in equalities),
             tuple(labels),
             len(bounds),
+            kink_sides,
             np.sort(np.array(lifted, dtype=np.intp)),
             ca.Function("exact", inputs, [ca.densify(lifting[1])]),
         )
@@ -285,11 +291,19 @@ class Equations:
         return bool(self.point.lifted.size or self.ends.lifted.size)
 
 
-def equations_of(problem: ODESnapshot, explicit: bool = False, lift: bool = True) -> Equations:
+def equations_of(
+    problem: ODESnapshot, explicit: bool = False, lift: Lift = Lift.KINKS
+) -> Equations:
     """The standard form; problems that differ only in their constants share one."""
     limits = tuple(_limits(problem, variable) for variable in _variables(problem.structure))
     with SYMBOLIC_LOCK:
-        return _compiled(problem.structure, limits, explicit, lift)
+        equations = _compiled(problem.structure, limits, explicit, min(lift, Lift.KINKS))
+        if lift is Lift.ROUNDED_KINKS_TOO and equations.roundings.numel_out():
+            constants = [problem.constants[name] for name in problem.structure.constants]
+            sizes = equations.roundings(0.5, constants).full()
+            if sizes.min() >= 0 and sizes.max() <= _ROUNDING:
+                return _compiled(problem.structure, limits, explicit, lift)
+        return equations
 
 
 _compiled = lru_cache(maxsize=64)(Equations)

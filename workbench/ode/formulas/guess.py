@@ -127,7 +127,9 @@ def perturbed(
     return inside_bounds(instance, noisy, 0.02 * sizes)
 
 
-def inside_bounds(instance: Instance, trajectory: Trajectory, margin: np.ndarray) -> Trajectory:
+def inside_bounds(
+    instance: Instance, trajectory: Trajectory, margin: np.ndarray | float
+) -> Trajectory:
     margin = np.minimum(margin, (instance.upper - instance.lower) / 4)
     lower, upper = instance.lower + margin, instance.upper - margin
     moved = {

@@ -11,6 +11,7 @@ import numpy as np
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.model.ode.structure import Variable
 from workbench.ode.formulas.equations import equations_of, limits_of
+from workbench.ode.formulas.kinks import Lift
 from workbench.ode.formulas.pointwise import tabulate
 from workbench.ode.grid import Grid
 
@@ -61,7 +62,7 @@ class Multipliers:
 class Formulation:
     """Choices in the standard form that are meant to leave the optimum alone."""
 
-    lifted: bool = True  # abs, max and min become unknowns with inequalities; see kinks.py
+    lift: Lift = Lift.ROUNDED_KINKS_TOO  # what becomes an unknown with inequalities; see kinks.py
     relaxed: bool = False  # inequalities other than bounds need only g ≥ −μ
     waived: tuple[int, ...] = ()  # equalities of the ends that are left out; see implied.py
 
@@ -76,7 +77,7 @@ class Instance:
         self, problem: ODESnapshot, explicit: bool = False, form: Formulation = DEFAULT_FORM
     ) -> None:
         self.problem, self.form = problem, form
-        self.equations = equations = equations_of(problem, explicit, form.lifted)
+        self.equations = equations = equations_of(problem, explicit, form.lift)
         structure = problem.structure
         self.constants = np.array([problem.constants[name] for name in structure.constants], float)
         self.start = problem.number(structure.start)

@@ -3,19 +3,27 @@
 If smaller is better wherever max(a, b) occurs, a new unknown s with s ≥ a and s ≥ b can stand for
 it. That relaxes the problem, so a solution with s = max(a, b) solves the original one. The solver
 checks this afterwards; the test here only has to be a good guess. A norm |u| of controls has a kink
-at zero, and likewise becomes s with s ≥ 0 and s² ≥ |u|².
+at zero, and likewise becomes s with s ≥ 0 and s² ≥ |u|². So does √(|u|² + ε) with a small ε,
+whose curvature at zero is too large for Newton's method.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import partial
 from itertools import combinations
 from typing import Any
 
 import casadi as ca
 import numpy as np
+
+
+class Lift(IntEnum):
+    NOTHING = 0
+    KINKS = 1
+    ROUNDED_KINKS_TOO = 2
 
 
 @dataclass(frozen=True)
@@ -42,11 +50,12 @@ class Recorder:
     """Formula functions that note each switch, and put a symbol in place of each kink."""
 
     def __init__(
-        self, functions: Mapping[str, Callable], unknowns: ca.SX, controls: ca.SX, lift: bool
+        self, functions: Mapping[str, Callable], unknowns: ca.SX, controls: ca.SX, lift: Lift
     ) -> None:
         self._controls = controls
         self.norms: list[tuple[int, ca.SX]] = []  # the new unknowns that need the bound s ≥ 0
         self.switches: list[ca.SX] = []  # the formulas change branch where one of these is zero
+        self.roundings: list[ca.SX] = []  # each ε of a norm that was left as it is
         self.angles: list[ca.SX] = []  # the arguments of sin and cos
         self._plain, self._unknowns, self._lift = functions, unknowns, lift
         self._kinks: list[Kink] = []
@@ -57,6 +66,9 @@ class Recorder:
             **{name: partial(self._wave, name) for name in ("sin", "cos")},
             "sqrt": self._root,
         }
+
+    def _movable(self) -> ca.SX:
+        return ca.vertcat(self._unknowns, *(kink.symbol for kink in self._kinks))
 
     def _compare(self, name: str, left: Any, right: Any) -> Any:
         self.switches.append(ca.SX(left - right))
@@ -70,8 +82,7 @@ class Recorder:
         value = ca.SX(self._plain[name](*arguments))
         pieces = tuple(map(ca.SX, (*arguments, -arguments[0]) if name == "abs" else arguments))
         self.switches += [first - second for first, second in combinations(pieces, 2)]
-        movable = ca.vertcat(self._unknowns, *(kink.symbol for kink in self._kinks))
-        if not (self._lift and ca.depends_on(value, movable)):
+        if not (self._lift and ca.depends_on(value, self._movable())):
             return value
         symbol, side = ca.SX.sym(name), -1 if name == "min" else 1
         self._kinks.append(Kink(symbol, value, tuple(side * (symbol - p) for p in pieces), side))
@@ -79,13 +90,17 @@ class Recorder:
 
     def _root(self, square: Any) -> Any:
         value = self._plain["sqrt"](square)
-        if not (self._lift and _is_sum_of_squares(ca.SX(square), self._controls)):
+        entries, roundings = _norm_parts(ca.SX(square), self._controls, self._movable())
+        if not entries or self._lift < (Lift.ROUNDED_KINKS_TOO if roundings else Lift.KINKS):
+            self.roundings += roundings
             return value
         for kink in self._kinks:
             if kink.is_norm and ca.is_equal(kink.value, value, 20):
                 return kink.symbol
         symbol = ca.SX.sym("norm")
-        self._kinks.append(Kink(symbol, value, (symbol**2 - square,), 1, is_norm=True))
+        # Flat sides around the rounded cone are redundant, but keep steps from crossing it.
+        sides = [symbol + sign * entry for entry in entries for sign in (-1, 1)] * bool(roundings)
+        self._kinks.append(Kink(symbol, value, (symbol**2 - square, *sides), 1, is_norm=True))
         return symbol
 
     def resolve(self, rows: Rows) -> tuple[ca.SX, ca.SX]:
@@ -108,20 +123,26 @@ class Recorder:
         return lifted, exact
 
 
-def _is_sum_of_squares(formula: ca.SX, controls: ca.SX) -> bool:
-    """Whether it is the squared norm of a vector that the controls can bring to zero."""
-    terms = [formula]
+def _norm_parts(square: ca.SX, controls: ca.SX, unknowns: ca.SX) -> tuple[list, list]:
+    """Of |v|² + ε, where the controls steer v: its entries and each ε. Else two empty lists."""
+    terms: list[tuple[ca.SX, Any]] = [(square, 1.0)]  # each with its factor
+    entries, roundings = [], []
     while terms:
-        term = terms.pop()
+        term, factor = terms.pop()
         parts = [term.dep(index) for index in range(term.n_dep())]
         steered = [part for part in parts if ca.depends_on(part, controls)]
-        is_sum = term.is_op(ca.OP_ADD) and len(steered) == 2
-        is_multiple = any(map(term.is_op, (ca.OP_MUL, ca.OP_TWICE))) and len(steered) == 1
-        if is_sum or is_multiple:
-            terms += steered
-        elif not (term.is_op(ca.OP_SQ) and steered):
-            return False
-    return True
+        others = [part for part in parts if not ca.depends_on(part, controls)]
+        if not ca.depends_on(term, unknowns):
+            roundings.append(factor * term)
+        elif term.is_op(ca.OP_ADD):
+            terms += [(part, factor) for part in parts]
+        elif any(map(term.is_op, (ca.OP_MUL, ca.OP_TWICE))) and len(steered) == 1:
+            terms.append((steered[0], factor * (others[0] if others else 2.0)))
+        elif term.is_op(ca.OP_SQ) and steered:
+            entries.append(ca.sqrt(factor) * steered[0])
+        else:
+            return [], []
+    return entries, roundings * bool(entries)
 
 
 def _is_worth_lifting(kink: Kink, rows: Rows, unknowns: ca.SX, controls: ca.SX) -> bool:

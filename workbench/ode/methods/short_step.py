@@ -20,7 +20,8 @@ from workbench.ode.path.goal import Arrival
 from workbench.ode.path.recovery import Recovery
 from workbench.ode.path.verdict import exactly_lifted, verdict
 from workbench.ode.path.warm import hint_from
-from workbench.ode.results.recording import Events, Outcome
+from workbench.ode.results.outcome import Outcome
+from workbench.ode.results.recording import Events
 from workbench.ode.results.solution import ODESolution
 from workbench.ode.start.reaching import check_ends, reach_path
 from workbench.status import Status

@@ -30,9 +30,8 @@ _LOST = 1e6  # a shift this large means that the multipliers have exploded
 
 
 def barrier_cost(position: Position, mu: float) -> float:
-    return position.nlp.cost(position.at) - mu * float(
-        position.nlp.g_weights @ np.log(position.point.w)
-    )
+    nlp, w = position.nlp, position.point.w
+    return nlp.cost(position.at) + mu * float(nlp.g_weights @ (nlp.tether * w - np.log(w)))
 
 
 def _with_tangential_multipliers(trial: Position, system: NewtonSystem, mu: float) -> Position:
@@ -45,7 +44,7 @@ def _with_tangential_multipliers(trial: Position, system: NewtonSystem, mu: floa
 
 def unbounded(position: Position) -> Halt:
     name = position.nlp.name_of(int(np.abs(position.nlp.travelled(position.point.x)).argmax()))
-    return Halt(Status.UNBOUNDED, f"{name} grows without limit.")
+    return Halt(Status.UNBOUNDED, f"{name} grows without limit.", position)
 
 
 def check_bounded(position: Position, limit: float = _HUGE) -> None:
@@ -127,7 +126,7 @@ class BarrierSteps:
         @cache
         def slope() -> float:
             along = nlp.gradient(position.at, 0 * point.lam, 0 * point.eta) @ direction.x
-            return float(along - mu * nlp.g_weights @ (direction.w / point.w))
+            return float(along + mu * nlp.g_weights @ (direction.w * (nlp.tether - 1 / point.w)))
 
         noise = 1e-14 * (1 + abs(cost))
 

@@ -5,6 +5,7 @@ Each algorithm is a generator of events that returns its result, so they nest wi
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -29,12 +30,18 @@ class Event:
     details: dict = field(default_factory=dict)  # further fields of `Step`
     is_step: bool = True  # false for a starting point that is reported as iterate 0
 
+    @property
+    def cost(self) -> float:
+        """The objective as a minimum, unscaled."""
+        return self.position.at.objective * self.position.nlp.scaling.objective
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PathPoint(Event):
     """The step that arrives on the path, with its factorization. It is returned, not yielded."""
 
     system: NewtonSystem
+    error: float = math.inf  # of the objective, relatively, from the barrier and the mesh
 
     @cached_property
     def tangent(self) -> Point:
@@ -84,6 +91,6 @@ def until(
 class Halt(Exception):  # noqa: N818
     """The run cannot go on from here."""
 
-    def __init__(self, status: Status, cause: str = "") -> None:
+    def __init__(self, status: Status, cause: str = "", position: Position | None = None) -> None:
         super().__init__(cause)
-        self.status, self.cause = status, cause
+        self.status, self.cause, self.position = status, cause, position

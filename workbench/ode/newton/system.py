@@ -66,6 +66,14 @@ class Position:
     def dual(self) -> np.ndarray:
         return self.nlp.gradient(self.at, self.point.lam, self.point.eta)
 
+    @cached_property
+    def tether_pull(self) -> np.ndarray | float:
+        return self.nlp.g_pull(self.at, self.nlp.tether) if self.nlp.tether.any() else 0.0
+
+    @_remembered
+    def stationarity(self, mu: float) -> np.ndarray:
+        return self.dual + mu * self.tether_pull
+
     @_remembered
     def g(self, mu: float) -> np.ndarray:
         return self.at.g + mu * self.nlp.relaxed
@@ -74,12 +82,13 @@ class Position:
     def smoothed_residual(self, mu: float) -> Residual:
         """F with the Fischer–Burmeister function."""
         w, eta = self.point.w, self.point.eta
-        return Residual(self.dual, self.at.c, self.g(mu) - w, complementarity.psi(w, eta, mu))
+        pairing = complementarity.psi(w, eta, mu)
+        return Residual(self.stationarity(mu), self.at.c, self.g(mu) - w, pairing)
 
     def barrier_residual(self, mu: float) -> Residual:
         """F with the product w·η − μ; it has the same zeros."""
         w, eta = self.point.w, self.point.eta
-        return Residual(self.dual, self.at.c, self.g(mu) - w, w * eta - mu)
+        return Residual(self.stationarity(mu), self.at.c, self.g(mu) - w, w * eta - mu)
 
     @_remembered
     def violation(self, mu: float) -> float:
@@ -93,9 +102,9 @@ class Position:
         off = self.point.w * self.point.eta / mu - 1
         centring = max(math.sqrt(self.nlp.g_weights @ off**2), np.abs(off).max(initial=0.0) / 10)
         size = 1 + self.nlp.c_weights @ np.abs(self.point.lam) / 100
-        residual = max(np.abs(self.dual).sum() / size, self.violation(mu))
+        residual = max(np.abs(self.stationarity(mu)).sum() / size, self.violation(mu))
         rounding = _ROUNDING * len(self.point.x) * (50 + np.abs(self.point.x).max())
-        return max(centring, (residual - rounding) / (10 * mu))
+        return max(centring, (residual - rounding * self.nlp.scaling.steepness) / (10 * mu))
 
 
 # What rounding leaves of a residual's L¹ norm, for each unknown, with room to spare.
@@ -197,4 +206,5 @@ class NewtonSystem:
     def by_mu(self) -> Residual:
         """∂F/∂μ. Solving with it gives the path's tangent dv/dμ."""
         point = self.position.point
-        return Residual(0 * point.x, 0 * point.lam, self.nlp.relaxed, self._by_mu)
+        pull = 0 * point.x + self.position.tether_pull
+        return Residual(pull, 0 * point.lam, self.nlp.relaxed, self._by_mu)

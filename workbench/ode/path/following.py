@@ -98,7 +98,7 @@ class Follower:
             unfinished = accuracy.at_end and not (
                 here.position.distance(here.mu) <= self._centering(True) and accuracy.converged
             )
-            if scaling := self._rescaling.if_due(here, unfinished):
+            if scaling := self._rescaling.if_due(here, accuracy, unfinished):
                 yield here
                 here = yield from self._moved(here, here.mu, accuracy.at_end, scaling=scaling)
             elif unfinished:
@@ -149,7 +149,7 @@ class Follower:
         """Carry the point to another mesh or scaling, and reach the path at μ there."""
         old, point = here.position.nlp, here.position.point
         scaling = scaling or self._rescaling.shown_by(here) or old.scaling
-        self._rescaling.adopt(old.scaling, scaling)
+        self._rescaling.adopt(here, scaling)
         nlp = Transcription(old.instance, grid or old.grid, scaling)
         unit = old.scaling.objective / scaling.objective
         mu, former_mu = (min(FIRST_MU, unit * value) for value in (mu, max(mu, here.mu)))

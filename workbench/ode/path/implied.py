@@ -18,7 +18,8 @@ from workbench.ode.formulas.instance import Instance
 from workbench.ode.newton.events import Event, until
 from workbench.ode.newton.system import Position
 from workbench.ode.results.control_curve import limited_controls
-from workbench.ode.results.recording import Events, Outcome
+from workbench.ode.results.outcome import Outcome
+from workbench.ode.results.recording import Events
 from workbench.status import Status
 
 _SUSPECT = 100.0  # a scaled multiplier

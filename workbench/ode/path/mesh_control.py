@@ -46,8 +46,9 @@ class MeshControl:
         if at_end and (not self._adapting or accuracy.mesh <= self._allowed):
             accuracy = self._closer_look(here, accuracy)
         self.error = accuracy.mesh
-        details = here.details | {"mesh_error": accuracy.objective_mesh_error}
-        return replace(here, details=details), accuracy
+        mesh_error = accuracy.objective_mesh_error
+        details = here.details | {"mesh_error": mesh_error}
+        return replace(here, details=details, error=mesh_error + accuracy.barrier), accuracy
 
     def finer(self, here: PathPoint, accuracy: Accuracy) -> Grid | None:
         """The next mesh, if one is needed and the budget has room for a useful one."""

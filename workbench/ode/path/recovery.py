@@ -11,16 +11,16 @@ import numpy as np
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.grid import Grid
 from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, within
-from workbench.ode.newton.system import Position
 from workbench.ode.path.contraction_control import ContractionControl
 from workbench.ode.path.following import Controller, Follower
 from workbench.ode.path.goal import Goal
 from workbench.ode.path.implied import confirmed, until_implied
 from workbench.ode.path.remedies import REMEDIES, Failure, Plan, Remedy
 from workbench.ode.path.switch_moves import is_pinned
-from workbench.ode.path.verdict import exactly_lifted, post_mortem, verdict
+from workbench.ode.path.verdict import exactly_lifted, minimum_principle, post_mortem, verdict
 from workbench.ode.path.warm import resume
-from workbench.ode.results.recording import Events, Outcome
+from workbench.ode.results.outcome import Outcome
+from workbench.ode.results.recording import Events
 from workbench.ode.start.attempts import begin
 from workbench.status import Status
 
@@ -34,7 +34,7 @@ _PROOFS = {Status.UNBOUNDED: 3, Status.UNDEFINED: 3}
 class _Ending(NamedTuple):
     outcome: Outcome
     failures: Collection[Failure] = ()
-    implied: tuple[int, Position] | tuple[()] = ()
+    finding: tuple = ()  # what the remedy needs to know
     converged: bool = False  # the formulation was solved, whether or not its answer stands
 
 
@@ -52,10 +52,12 @@ class Recovery:
     def solve(self, plan: Plan) -> Events:
         """One formulation after another, until an outcome stands."""
         ending, used = (yield from self._diagnosed(plan)), set[str]()
-        while following := self._remedied(plan, ending.failures, used, *ending.implied):
+        while following := self._remedied(plan, ending.failures, used, *ending.finding):
             plan = following
             again = yield from self._diagnosed(plan)
-            if again.converged or not plan.only_if_solved:
+            if not plan.only_if_solved or (
+                again.converged and _beats(again.outcome, ending.outcome)
+            ):
                 ending = again
         return ending.outcome
 
@@ -136,8 +138,8 @@ class Recovery:
     ) -> Plan | None:
         """The plan as changed by the first remedy that applies, and is not yet `used`."""
         for remedy in REMEDIES:
-            # A finding is news each time: another end condition may be implied as well.
-            fresh = remedy.name not in used or finding
+            # One end condition after another may be implied.
+            fresh = remedy.name not in used or remedy.failure is Failure.IMPLIED
             if remedy.failure in failures and fresh and (changed := remedy.apply(plan, *finding)):
                 used.add(remedy.name)
                 self._log.append(remedy.name)
@@ -149,6 +151,12 @@ def _onto_path(plan: Plan) -> Reaching:
     if plan.resume and plan.earlier:
         return resume(plan.instance, plan.grid, plan.goal, plan.earlier)
     return begin(plan.instance, plan.grid, plan.attempt, plan.hint)
+
+
+def _beats(new: Outcome, former: Outcome) -> bool:
+    if former.status is not Status.SOLVED or not (former.answer and new.answer):
+        return True
+    return new.status is Status.SOLVED and new.answer.cost < former.answer.cost
 
 
 def _diagnosis(plan: Plan, outcome: Outcome) -> _Ending:
@@ -166,4 +174,8 @@ def _diagnosis(plan: Plan, outcome: Outcome) -> _Ending:
         outcome = exactly_lifted(outcome, outcome.answer, tol)
     if instance.equations.lifted and outcome.status not in (Status.SOLVED, Status.INFEASIBLE):
         failures.add(Failure.LIFTING)
+    if outcome.status is Status.SOLVED and outcome.answer:
+        outcome, better = minimum_principle(outcome, outcome.answer)
+        if better:
+            return _Ending(outcome, {Failure.NOT_MINIMAL}, (better.trajectory,), converged)
     return _Ending(outcome, failures, converged=converged)

@@ -9,6 +9,7 @@ from enum import Enum, auto
 from typing import Any
 
 from workbench.ode.formulas.instance import Formulation, Instance, Trajectory
+from workbench.ode.formulas.kinks import Lift
 from workbench.ode.grid import Grid
 from workbench.ode.newton.system import Position
 from workbench.ode.path.goal import AS_MU_FALLS, AT_THE_END, Goal
@@ -19,7 +20,7 @@ from workbench.ode.start.attempts import NEWTON, Attempt
 from workbench.ode.start.reaching import FIRST_MU
 
 _RETREAT = 100  # the factor on μ; the region of convergence widens about as much
-_SECOND_OPINION = 150  # steps. A weak hold on an end condition shows quickly, or not at all.
+_SECOND_OPINION = 150  # steps. A doubt about an answer is confirmed quickly, or not at all.
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Plan:
     attempt: Attempt = NEWTON
     may_waive: bool = True  # look out for an end condition that the others imply
     most_steps: int | None = None
-    only_if_solved: bool = False  # else what the plan before it found stands
+    only_if_solved: bool = False  # and better; else what the plan before it found stands
 
 
 class Failure(Enum):
@@ -51,6 +52,7 @@ class Failure(Enum):
     NOT_IMPLIED = auto()  # one that was left out does not hold
     NEARLY_IMPLIED = auto()  # one that was left out is missed narrowly
     STALLED = auto()
+    NOT_MINIMAL = auto()  # another control has a lower Hamiltonian
     LIFTING = auto()  # no answer stands with the true abs, max and min
 
 
@@ -130,12 +132,17 @@ def _relax(plan: Plan) -> Plan | None:
     point = plan.instance.equations.point
     if len(point.inequalities) < point.bounds + 2:
         return None
-    form = Formulation(plan.instance.form.lifted, relaxed=True)
+    form = Formulation(plan.instance.form.lift, relaxed=True)
     return _reformulated(plan, form, only_if_solved=True)
 
 
 def _as_written(plan: Plan) -> Plan:
-    return _reformulated(plan, Formulation(lifted=False))
+    return _reformulated(plan, Formulation(Lift.NOTHING))
+
+
+def _better_control(plan: Plan, better: Trajectory) -> Plan:
+    plan = replace(plan, hint=better, attempt=replace(NEWTON, simulate=True), resume=False)
+    return replace(plan, most_steps=_SECOND_OPINION, only_if_solved=True)
 
 
 _UNGUESSED = Attempt(1e-3, 80, use_guess=False)
@@ -170,6 +177,7 @@ REMEDIES = (
     Remedy("restore the end condition", Failure.NOT_IMPLIED, _restore),
     Remedy("try the end condition briefly", Failure.NEARLY_IMPLIED, _second_opinion),
     Remedy("relax the inequalities by μ", Failure.STALLED, _relax),
+    Remedy("go on from a better control", Failure.NOT_MINIMAL, _better_control),
     Remedy("keep abs and max as written", Failure.LIFTING, _as_written),
 )
 # fmt: on

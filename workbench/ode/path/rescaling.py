@@ -7,12 +7,14 @@ import math
 import numpy as np
 
 from workbench.ode.adaptivity.accuracy import Accuracy
-from workbench.ode.collocation.scaling import Scaling, observed_sizes, scaling_for
+from workbench.ode.collocation.scaling import Scaling, observed_sizes, scaling_for, typical
+from workbench.ode.newton.barrier import unbounded
 from workbench.ode.newton.events import Halt, PathPoint
 from workbench.status import Status
 
 _MISSCALED = 30.0  # Newton's method bears a size that is off by less, and a change costs steps
 _ENDLESS = 1e10  # a size that has grown so much since the start will never settle
+_FLAT = 1e-4  # of the objective's size: worth less, it gets lost in the matrix's regularisation
 _NEGLIGIBLE = 1e-2  # a scaled objective that may be small only because its scale is wrong
 # The least share of its first size that a size may shrink to. A coarse mesh can make things look
 # small, so only a finished answer is believed beyond the first.
@@ -25,11 +27,14 @@ class Rescaling:
     def __init__(self) -> None:
         self._growth: np.ndarray | float = 1.0  # of the sizes since the start
 
-    def if_due(self, here: PathPoint, unfinished: bool) -> Scaling | None:
-        """Looked at when the path begins, ends badly, or its free duration has shrunk."""
-        free_time = here.position.nlp.instance.equations.free_time
-        shrunk = free_time and here.position.point.x[-1] < 0.5 / _MISSCALED
-        return self.shown_by(here) if unfinished or shrunk or here.phase == "start" else None
+    def if_due(self, here: PathPoint, accuracy: Accuracy, unfinished: bool) -> Scaling | None:
+        """Looked at when the path begins or ends badly, and when a size has clearly changed."""
+        nlp = here.position.nlp
+        if accuracy.unit < _FLAT:
+            return nlp.scaling.steeper(1 / accuracy.unit)
+        shrunk = nlp.instance.equations.free_time and here.position.point.x[-1] < 0.5 / _MISSCALED
+        due = unfinished or shrunk or here.phase == "start" or _drifts(here)
+        return self.shown_by(here) if due else None
 
     def for_negligible_objective(self, here: PathPoint, accuracy: Accuracy) -> Scaling | None:
         """The objective may look negligible only because the guess was far too large."""
@@ -46,12 +51,26 @@ class Rescaling:
         if nlp.instance.equations.free_time:
             least[-1] = 0.0
         observed = observed_sizes(nlp.instance, trajectory, former)
+        if _drifts(here):  # also what is constant in time may have outgrown its size
+            steered = slice(nlp.instance.states.stop, None)
+            observed[steered] = np.maximum(observed, typical(trajectory.points()))[steered]
         sizes = np.maximum(observed, np.minimum(least, former))
         if np.abs(np.log(sizes / former)).max() < math.log(_MISSCALED):
             return None
-        return scaling_for(nlp.instance, trajectory, sizes)
+        scaling = scaling_for(nlp.instance, trajectory, sizes)
+        steepness = scaling.objective / nlp.scaling.objective if nlp.scaling.steepness > 1 else 1.0
+        return scaling.steeper(max(steepness, 1.0))
 
-    def adopt(self, former: Scaling, new: Scaling) -> None:
-        self._growth = growth = self._growth * new.sizes / former.sizes
+    def adopt(self, here: PathPoint, new: Scaling) -> None:
+        self._growth = growth = self._growth * new.sizes / here.position.nlp.scaling.sizes
         if growth.max() > _ENDLESS:
-            raise Halt(Status.STALLED)
+            raise (
+                unbounded(here.position)
+                if _drifts(here) and new.steepness == 1
+                else Halt(Status.STALLED)
+            )
+
+
+def _drifts(here: PathPoint) -> bool:
+    """Whether the cost has pulled an unknown far beyond where its tether would hold it."""
+    return bool((here.position.nlp.tether * here.position.point.w > _MISSCALED).any())

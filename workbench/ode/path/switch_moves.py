@@ -44,7 +44,7 @@ def with_switches_moved(
         except Halt:
             continue
         found = trial.pins
-        if trial.status is Status.SOLVED and _cost(trial) < _cost(best):
+        if trial.status is Status.SOLVED and trial.here.cost < best.here.cost:
             best, failures = replace(trial, pins=found and found.after(pins)), 0
         elif found and len(found.slopes) == len(pins.slopes) and found.slopes @ tried.moves > 0:
             best, failures = (
@@ -52,8 +52,3 @@ def with_switches_moved(
                 0,
             )  # too far
     return best
-
-
-def _cost(arrival: Arrival) -> float:
-    position = arrival.here.position
-    return position.at.objective * position.nlp.scaling.objective

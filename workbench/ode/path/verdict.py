@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
+from workbench.ode.adaptivity.accuracy import NOTHING
+from workbench.ode.adaptivity.minimum_principle import BetterControl, better_control
 from workbench.ode.formulas.guess import complete
 from workbench.ode.formulas.jumps import jumps_along
 from workbench.ode.newton.events import Event, Halt
 from workbench.ode.path.goal import Arrival
-from workbench.ode.results.recording import Events, Outcome
+from workbench.ode.results.outcome import Outcome
+from workbench.ode.results.recording import Events
 from workbench.ode.start.reaching import check_feasible
 from workbench.status import Status
 
 # On a fixed mesh the estimate may exceed the tolerance. Beyond this it is no answer at all.
 _USELESS = 0.05
+_APART = 1.2  # times its error: a larger objective is not zero
+_SEAM = 1e-9  # of a formula's size: a smaller jump is rounding, in a formula that rests at zero
+_NOTABLE = 1e-5  # the least relative gain of a better control, since it is a first-order guess
 
 
 def verdict(arrival: Arrival, adaptive: bool) -> Outcome:
@@ -21,10 +27,14 @@ def verdict(arrival: Arrival, adaptive: bool) -> Outcome:
     nlp, estimate, notes = answer.position.nlp, accuracy.estimate + arrival.pinning, []
     if jumped := _discontinuity(answer):
         return jumped
-    if accuracy.is_zero:
+    useless, objective = estimate > _USELESS, abs(answer.position.at.objective)
+    noise = max(_APART * estimate * accuracy.size, NOTHING * nlp.scaling.steepness)
+    if accuracy.is_zero and objective > noise:
+        estimate *= accuracy.size / objective  # it is too small for the tolerance, but not zero
+    elif accuracy.is_zero:
         size = accuracy.size * nlp.scaling.objective
         notes.append(
-            f"The objective is zero within {estimate * size:.1e}; "
+            f"The objective is zero within {max(estimate, objective / accuracy.size) * size:.1e}; "
             f"errors are relative to {size:.1e}."
         )
     if arrival.pins and arrival.pinning > accuracy.tol:
@@ -35,12 +45,28 @@ def verdict(arrival: Arrival, adaptive: bool) -> Outcome:
             "convex in the controls. A better time for it may exist."
         )
         status = Status.STALLED if adaptive else status
-    if not adaptive and estimate > _USELESS:
+    if not adaptive and useless:
         status = Status.MESH_TOO_COARSE
     elif status is not Status.SOLVED or estimate > accuracy.tol:
         advice = "; more intervals would lower it" * (not adaptive)
         notes.append(f"The estimated error on this mesh is {estimate:.1e}{advice}.")
     return Outcome(status, " ".join(notes), estimate, answer)
+
+
+def minimum_principle(outcome: Outcome, answer: Event) -> tuple[Outcome, BetterControl | None]:
+    """The outcome with a warning, if another control has a lower Hamiltonian; and that control."""
+    position, instance = answer.position, answer.position.nlp.instance
+    size = max(abs(position.at.objective), _NOTABLE)
+    least = max(10 * outcome.error_estimate, _NOTABLE) * size
+    least += 10 * answer.mu * position.nlp.g_weights.sum()  # what the barrier itself gives away
+    if not (better := better_control(position, answer.mu, least)):
+        return outcome, None
+    time = instance.start + instance.duration(better.trajectory.parameters) * better.tau
+    warning = (
+        f"This is only a local optimum: around t = {time:.4g} another control has a lower "
+        "Hamiltonian, so a control that chatters or switches more often would do better."
+    )
+    return outcome._replace(cause=f"{outcome.cause} {warning}".strip()), better
 
 
 def post_mortem(furthest: Event) -> Events:
@@ -59,6 +85,9 @@ def _discontinuity(answer: Event) -> Outcome | None:
     nlp = answer.position.nlp
     instance, trajectory = nlp.instance, nlp.trajectory(answer.position.point.x)
     for jump in jumps_along(instance, trajectory, moved=True):
+        size = nlp.scaling.point_rows[jump.row] * (1.0 if jump.row else nlp.scaling.steepness)
+        if abs(jump.change[jump.row]) < _SEAM * size:
+            continue
         point = instance.equations.point
         label = ("The running cost", *point.equalities, *point.inequalities)[jump.row]
         time = instance.start + instance.duration(trajectory.parameters) * jump.tau

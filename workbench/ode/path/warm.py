@@ -18,6 +18,7 @@ from workbench.ode.start.reaching import FIRST_MU, reach_path
 from workbench.status import Status
 
 _RETREAT = 0.01  # where the corrector fails, barrier steps start at this share of the residual as μ
+_OUTGROWN = 1e4  # a scaled objective: the penalty that the earlier run had settled is back
 
 
 def resume(instance: Instance, grid: Grid, goal: Goal, start: ODESolution) -> Reaching:
@@ -32,7 +33,8 @@ def resume(instance: Instance, grid: Grid, goal: Goal, start: ODESolution) -> Re
     nlp = Transcription(instance, grid, start.scaling)
     mu = start.duals.mu / start.scaling.objective
     position = damped(prolongated(nlp, start.trajectory, start.duals, mu), start.damping.max())
-    if not position.at.finite:
+    outgrown = start.scaling.steepness > 1 and abs(position.at.objective) > _OUTGROWN
+    if outgrown or not position.at.finite:
         raise Halt(Status.STALLED)
     there, _ = yield from correct(position, mu, goal.centering, 6)
     if there:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Generator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +14,14 @@ from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.transcription import Point, Transcription
 from workbench.ode.formulas import guess
 from workbench.ode.formulas.instance import Instance
+from workbench.ode.formulas.kinks import Lift
 from workbench.ode.grid import Grid
 from workbench.ode.iterate import ODEIterate, Step
 from workbench.ode.newton.events import Event, Halt, PathPoint
 from workbench.ode.newton.system import Position, residual_norm
+from workbench.ode.results.outcome import Evidence, Outcome
 from workbench.ode.results.solution import ODESolution
 from workbench.status import Status
-
-
-class Outcome(NamedTuple):
-    """How an algorithm ended. Without an `answer`, the last event is."""
-
-    status: Status
-    cause: str = ""
-    error_estimate: float = math.nan
-    answer: Event | None = None
-
 
 _KEPT = ("short-step", "sqp")  # phases whose iterates are kept, on the path or not
 Events = Generator[Event, None, Outcome]
@@ -50,6 +42,7 @@ def recorded(
     steps: list[Step] = []
     path: list[ODEIterate] = []
     event = iterate = outcome = None
+    evidence = Evidence()
     while outcome is None:
         began = time.perf_counter()
         with np.errstate(all="ignore"):  # overflow in a trial step is expected, and rejected
@@ -66,6 +59,7 @@ def recorded(
                     outcome = Outcome(Status.TIME_LIMIT)
                 else:
                     event, count = following, count + following.is_step
+                    evidence.note(event)
                     iterate = _iterate(event, count, path[-1].mu if path else math.nan)
         seconds += time.perf_counter() - began
         if outcome is None and iterate is not None:
@@ -73,6 +67,7 @@ def recorded(
             if iterate.step.on_path or iterate.step.phase in _KEPT:
                 _extend(path, iterate)
             yield iterate
+    outcome = evidence.applied_to(outcome)
     if outcome.answer is not None and outcome.answer is not event:
         event, iterate = outcome.answer, _iterate(outcome.answer, count)
     if event is None or iterate is None:
@@ -97,7 +92,8 @@ def recorded(
         trajectory=nlp.trajectory(point.x),
         duals=nlp.multipliers(point, event.mu),
         scaling=nlp.scaling,
-        lifted=nlp.instance.form.lifted,
+        lifted=nlp.instance.form.lift >= Lift.KINKS,
+        lifted_roundings=nlp.instance.form.lift is Lift.ROUNDED_KINKS_TOO,
         waived=nlp.instance.form.waived,
         remedies=tuple(dict.fromkeys(remedies)),
         damping=nlp.damping,
@@ -115,8 +111,10 @@ def _bare_guess(problem: ODESnapshot, intervals: int) -> Event:
     """The guess as an iterate, for a run that ends before its first step."""
     instance, grid = Instance(problem), Grid.uniform(intervals)
     parts = instance.equations.point, instance.equations.ends
-    ones = [np.ones(instance.parameters.stop), *(np.ones(sum(part.block.counts)) for part in parts)]
-    nlp = Transcription(instance, grid, Scaling(*ones))
+    point_rows, end_rows = (np.ones(sum(part.block.counts)) for part in parts)
+    nlp = Transcription(
+        instance, grid, Scaling(np.ones(instance.parameters.stop), point_rows, end_rows)
+    )
     x = nlp.scaled(guess.plain_guess(instance, grid))
     at = nlp.evaluate(x)
     return Event(

@@ -12,6 +12,7 @@ import numpy as np
 from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.transcription import Transcription
 from workbench.ode.formulas.instance import Formulation, Instance, Multipliers, Trajectory
+from workbench.ode.formulas.kinks import Lift
 from workbench.ode.formulas.pointwise import tabulate
 from workbench.ode.iterate import ODEIterate, Step
 from workbench.ode.newton.system import Position
@@ -42,6 +43,7 @@ class ODESolution(Solution):
     scaling: Scaling
     lifted: bool
     damping: np.ndarray
+    lifted_roundings: bool = False
     waived: tuple[int, ...] = ()
     remedies: tuple[str, ...] = ()  # those that the run needed, in order
 
@@ -124,7 +126,7 @@ class ODESolution(Solution):
 
         own = self.instance
         plain = Instance(
-            self.problem, self.trajectory.grid.scheme.explicit, Formulation(lifted=False)
+            self.problem, self.trajectory.grid.scheme.explicit, Formulation(Lift.NOTHING)
         )
         trajectory, sizes = own.unlifted(self._limited), self.scaling.sizes[own.unlifted_index]
         level = float(np.fmax(self.error_estimate, self.settings["tol"]))
@@ -151,7 +153,7 @@ class ODESolution(Solution):
     @cached_property
     def instance(self) -> Instance:
         """The problem in standard form. For the package's own use."""
-        form = Formulation(lifted=self.lifted, waived=self.waived)
+        form = Formulation(Lift(self.lifted + self.lifted_roundings), waived=self.waived)
         return Instance(self.problem, self.trajectory.grid.scheme.explicit, form)
 
     @cached_property

@@ -82,19 +82,33 @@ def _search(instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory |
         plain = shooting.simulated(instance, plain)
     if attempt.shoot:
         plain = shooting.best_shot(instance, plain)
-    firsts: list[Position] = []
+    first = position = first_position(instance, plain)
     for _ in range(_REGROWTHS):
-        position = first_position(instance, plain)
-        steps = within(attempt.steps, _steps(position, attempt))
-        reached = yield from until(steps, partial(_outgrown, position))
+        try:
+            steps = within(attempt.steps, _steps(position, attempt))
+            reached = yield from until(steps, partial(_outgrown, position))
+        except Halt as halt:
+            if not halt.position:
+                raise
+            reached = halt.position
         if isinstance(reached, PathPoint):
             return reached
-        plain = reached.nlp.trajectory(reached.point.x)
-        firsts.append(position)
-        scale = reached.nlp.scaling.objective / firsts[0].nlp.scaling.objective
-        if firsts[0].at.objective - scale * reached.at.objective > _ENDLESS:
+        plain, objective = _attainable(reached)
+        if first.at.objective - objective / first.nlp.scaling.objective > _ENDLESS:
             raise unbounded(reached)
+        position = first_position(instance, plain)
     raise Halt(Status.STALLED)
+
+
+def _attainable(position: Position) -> tuple[Trajectory, float]:
+    """The trajectory and its cost, or a simulation's if that cost comes from broken dynamics."""
+    nlp = position.nlp
+    own = nlp.trajectory(position.point.x)
+    simulated = shooting.simulated(nlp.instance, guess.inside_bounds(nlp.instance, own, 0.0))
+    objective = nlp.evaluate(nlp.scaled(simulated)).objective
+    if objective < position.at.objective / 2:
+        return own, position.at.objective * nlp.scaling.objective
+    return simulated, objective * nlp.scaling.objective
 
 
 def _steps(position: Position, attempt: Attempt) -> Reaching:

@@ -1,0 +1,80 @@
+"""Whether the control minimises the Hamiltonian over its whole range, and not only nearby."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from workbench.ode.formulas.instance import Trajectory
+from workbench.ode.formulas.pointwise import tabulate
+from workbench.ode.newton.system import Position
+
+_TIMES = 24  # at which the first look is taken
+_LEVELS = np.linspace(0.0, 1.0, 7)  # of one control's range, while the others stay
+_MIXTURES = 8  # of all controls at once
+_REACH = 3.0  # in sizes, where a control has no bound
+_BREACH = 1e-7  # of a scaled constraint, beyond what the answer has itself
+
+
+@dataclass(frozen=True, eq=False)
+class BetterControl:
+    gain: float  # the fall of the scaled objective, to first order
+    tau: float  # where the Hamiltonian falls most
+    trajectory: Trajectory  # with that control, and the former states
+
+
+def better_control(position: Position, mu: float, least_gain: float) -> BetterControl | None:
+    nlp = position.nlp
+    equations, controls = nlp.instance.equations, nlp.instance.controls
+    curved = equations.point.block.curved[controls, controls].any()
+    if not (equations.structure.controls and (curved or equations.movable_switches.any())):
+        return None  # H is linear in the controls
+    tau, weights = nlp.grid.tau, nlp.grid.weights
+    few = np.searchsorted(tau[:-1], (np.arange(_TIMES) + 0.5) / _TIMES)
+    if _falls(position, mu, few)[0].mean() <= least_gain:
+        return None
+    falls, z = _falls(position, mu, np.arange(len(tau)))
+    if (gain := float(weights @ falls)) <= least_gain:
+        return None
+    trajectory = replace(nlp.trajectory(position.point.x), controls=z[:, controls])
+    return BetterControl(gain, float(tau[falls.argmax()]), trajectory)
+
+
+def _falls(position: Position, mu: float, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """At these points: by how much an admissible control lowers H, and z with that control."""
+    nlp = position.nlp
+    instance, part = nlp.instance, nlp.instance.equations.point
+    z = _candidates(position, points)
+    flat = z.reshape(-1, z.shape[2])
+    tau = np.tile(instance.evaluation_tau(nlp.grid)[points], len(z))
+    if part.lifted.size:
+        flat[:, part.lifted] = tabulate(part.exact, flat, tau, instance.constants)[0]
+    rows = instance.values(flat, tau).reshape(*z.shape[:2], -1)
+    lam = nlp.multipliers(position.point, mu).lam[points, instance.states]
+    first = 1 + instance.states.stop  # of the constraints
+    hamiltonian = (rows[..., 0] + (lam * rows[..., 1:first]).sum(axis=2)) / nlp.scaling.objective
+    scaled = rows / nlp.scaling.point_rows
+    unequal = np.arange(scaled.shape[2]) >= part.block.inequalities.start
+    breach = np.where(unequal, np.maximum(-scaled, 0.0), np.abs(scaled))[..., first:]
+    admissible = (breach <= breach[0] + _BREACH).all(axis=2) & np.isfinite(hamiltonian)
+    falls = np.where(admissible, hamiltonian[0] - hamiltonian, 0.0)
+    return falls.max(axis=0), z[falls.argmax(axis=0), np.arange(len(points))]
+
+
+def _candidates(position: Position, points: np.ndarray) -> np.ndarray:
+    """z as (candidate, point, entry). The first candidate is the answer's own control."""
+    nlp = position.nlp
+    instance, count = nlp.instance, len(nlp.instance.problem.structure.controls)
+    own = slice(instance.controls.start, instance.controls.start + count)
+    z = nlp.trajectory(position.point.x).points()[points]
+    lower, upper, reach = instance.lower[own], instance.upper[own], _REACH * nlp.scaling.sizes[own]
+    low = np.where(np.isfinite(lower), lower, z[:, own] - reach)
+    high = np.where(np.isfinite(upper), upper, z[:, own] + reach)
+    # Shares of each range, where NaN keeps a control as it is.
+    alone = np.where(np.eye(count, dtype=bool), _LEVELS[:, None, None], np.nan).reshape(-1, count)
+    together = np.random.default_rng(0).choice(_LEVELS[::3], (_MIXTURES * (count > 1), count))
+    shares = np.vstack([np.full(count, np.nan), alone, together])[:, None]
+    candidates = z[None].repeat(len(shares), axis=0)
+    candidates[..., own] = np.where(np.isnan(shares), z[:, own], low + shares * (high - low))
+    return candidates
