@@ -89,9 +89,9 @@ def test_a_start_that_needs_a_shift_is_seldom_factored_without_one(calls):
 
 
 def test_centrality_correctors_save_steps(monkeypatch):
-    steps = wb.solve(wb.example("windshear"), **FINE).iterations
+    steps = wb.solve(wb.example("goddard"), **FINE).iterations
     monkeypatch.setattr(barrier, "centrality_corrected", lambda _, *plain: plain[:2])
-    assert wb.solve(wb.example("windshear"), **FINE).iterations > 1.1 * steps
+    assert wb.solve(wb.example("goddard"), **FINE).iterations > 1.1 * steps
 
 
 def test_a_corrector_that_has_failed_takes_a_pause(calls):

@@ -54,6 +54,19 @@ KNOWN = {
         problem(3, rest_to_rest(), BOXED, "sqrt(u^2 + eps^2)", constants={"eps": 1e-7}),
         3 - sqrt(5),
     ),
+    # With y = 2√x the rate is u/√x, and the cost its square.
+    "division_by_a_state": (
+        problem(10, {"x": (4, None, "-u")}, FREE, "u^2/x", "100*x"),
+        16 / (10 + 4 / 100),
+    ),
+    "division_by_a_negative_state": (
+        problem(30, {"x": (-1, None, "u")}, FREE, "-u^2/x", "-20*x"),
+        4 / (30 + 4 / 20),
+    ),
+    "a_removable_pole_may_be_passed": (
+        problem(1, {"x": (1, -1.3, "u")}, FREE, "u^2 + 1e-9*sin(x)/x"),
+        2.3**2,
+    ),
     "goal_on_a_bound": (
         problem(
             {},

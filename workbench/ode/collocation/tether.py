@@ -12,19 +12,25 @@ import numpy as np
 from workbench.ode.collocation.scaling import at_ends
 from workbench.ode.formulas.instance import Instance
 
+_OF_STATES = 0.3  # their dynamics hold them too, and their size is only their range
+
 
 def tethers(instance: Instance, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """κ for the pointwise inequalities and for those of the ends.
 
-    It holds the sides of kinks, and the lone bounds of controls and parameters. States are held by
-    their dynamics, and a duration had better be too long than too short.
+    It holds the sides of kinks, and lone bounds but that of a duration, which had better be too
+    long than too short.
     """
     has_lower, equations = np.isfinite(instance.lower), instance.equations
     lone = has_lower != np.isfinite(instance.upper)
-    lone[instance.states] = False
     lone[-1] &= not equations.free_time
+    if not (lone.any() or equations.lifted):
+        return np.zeros(len(equations.point.inequalities)), np.zeros(
+            len(equations.ends.inequalities)
+        )
     # A far bound is a formality, and must not draw the unknown towards it.
     hold = lone / (1 + np.abs(np.where(has_lower, instance.lower, instance.upper)) / sizes)
+    hold[instance.states] *= _OF_STATES
     shares = []
     for part, own in ((equations.point, hold), (equations.ends, at_ends(instance, hold))):
         share = np.zeros(len(part.inequalities))

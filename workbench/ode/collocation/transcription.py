@@ -80,6 +80,9 @@ class Transcription:
         self._row_sizes = np.append(scaling.point_rows, scaling.end_rows)[layout.row_kinds]
         self._weights = weights[layout.row_points]
         self.c_weights, self.g_weights = self._weights[self._c], self._weights[self._g]
+        inside, ends = tethers(instance, scaling.sizes)
+        self.tether = np.append(np.tile(inside, layout.counts[0]), ends)  # κ of each inequality
+        self.is_tethered = bool(inside.any() or ends.any())
         # A row that is left out keeps its place in the matrix, with zeros.
         self._kept = np.ones(len(self._row_sizes))
         self.split(self._kept[self._c], 1)[1][list(instance.form.waived)] = 0.0
@@ -146,12 +149,6 @@ class Transcription:
         relaxed = np.where(self.layout.strict, 0.0, self.instance.form.relaxed)
         self.split(relaxed)[0][0 if explicit else -1, rows] = 1.0
         return relaxed
-
-    @cached_property
-    def tether(self) -> np.ndarray:
-        """For each inequality, the κ of its barrier μ·(κw − log w); see tether.py."""
-        inside, ends = tethers(self.instance, self.scaling.sizes)
-        return np.append(np.tile(inside, self.layout.counts[0]), ends)
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
         layout = self.layout

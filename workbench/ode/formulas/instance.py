@@ -68,6 +68,8 @@ class Formulation:
 
 
 DEFAULT_FORM = Formulation()
+# Where to look for a pole. 1/x grows a millionfold between these shares of the initial value.
+_NEARNESS, _TIMES = np.array([1e-6, 1e-12]), np.array([0.03, 0.48, 0.97])
 
 
 class Instance:
@@ -162,6 +164,20 @@ class Instance:
                 for rate in self.equations.turning_rates(index, self.constants)[:1]:
                     turns[column] = 2 * math.pi / rate
         return turns
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """The states that cannot pass zero, because a formula grows without limit there."""
+        initial, inside = self.given("initial"), (self.lower < 0) & (self.upper > 0)
+        states = np.flatnonzero(inside[self.states] & (np.abs(initial) > 0))
+        if not states.size:
+            return states
+        generic = np.clip(0.6 + 0.3 * np.cos(np.arange(len(inside))), self.lower, self.upper)
+        z = np.tile(generic, (2, len(_TIMES), len(states), 1))  # as (nearness, time, state, entry)
+        z[:, :, np.arange(len(states)), states] = _NEARNESS[:, None, None] * initial[states]
+        tau = np.broadcast_to(_TIMES[:, None], z.shape[:3]).ravel()
+        far, near = np.abs(self.values(z.reshape(len(tau), -1), tau)).reshape(*z.shape[:3], -1)
+        return states[((near > 1e4 * far) & (far > 0)).any(axis=2).all(axis=0)]
 
     @cached_property
     def nudge(self) -> float:

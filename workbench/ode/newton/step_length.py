@@ -30,7 +30,7 @@ def stepped(
     else:
         eta = point.eta + dual_length * direction.eta
     x, lam = point.x + length * direction.x, point.lam + length * direction.lam
-    return Position(position.nlp, Point(x, lam, point.w + length * direction.w, eta))
+    return position.step_to(Point(x, lam, point.w + length * direction.w, eta))
 
 
 def centrality_corrected(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, wraps
 from typing import Any, NamedTuple, TypeVar
 
@@ -49,7 +50,17 @@ class Position:
         self.measured: dict[tuple[Callable, float], Any] = {}
 
     def moved(self, by: Point, length: float = 1.0) -> Position:
-        return Position(self.nlp, self.point.moved(by, length))
+        return self.step_to(self.point.moved(by, length))
+
+    def step_to(self, point: Point) -> Position:
+        """The position at that point. Beyond a pole it counts as undefined."""
+        at = self.nlp.evaluate(point.x)
+        if (poles := self.nlp.instance.poles).size:
+            index = self.nlp.layout.state_index[:, poles]
+            before, after = self.point.x[index], point.x[index]
+            if ((before * before[0] > 0) & (after * before[0] < 0)).any():
+                at = replace(at, finite=False)
+        return Position(self.nlp, point, at)
 
     def paired(self, w: np.ndarray, eta: np.ndarray) -> Position:
         """The same x and λ with other slacks and multipliers."""
@@ -66,13 +77,12 @@ class Position:
     def dual(self) -> np.ndarray:
         return self.nlp.gradient(self.at, self.point.lam, self.point.eta)
 
-    @cached_property
-    def tether_pull(self) -> np.ndarray | float:
-        return self.nlp.g_pull(self.at, self.nlp.tether) if self.nlp.tether.any() else 0.0
-
     @_remembered
     def stationarity(self, mu: float) -> np.ndarray:
-        return self.dual + mu * self.tether_pull
+        """`dual`, with the pull of the tethers."""
+        if not self.nlp.is_tethered:
+            return self.dual
+        return self.nlp.gradient(self.at, self.point.lam, self.point.eta - mu * self.nlp.tether)
 
     @_remembered
     def g(self, mu: float) -> np.ndarray:
@@ -206,5 +216,6 @@ class NewtonSystem:
     def by_mu(self) -> Residual:
         """∂F/∂μ. Solving with it gives the path's tangent dv/dμ."""
         point = self.position.point
-        pull = 0 * point.x + self.position.tether_pull
+        nlp = self.nlp
+        pull = nlp.g_pull(self.position.at, nlp.tether) if nlp.is_tethered else 0 * point.x
         return Residual(pull, 0 * point.lam, self.nlp.relaxed, self._by_mu)

@@ -73,4 +73,5 @@ class Rescaling:
 
 def _drifts(here: PathPoint) -> bool:
     """Whether the cost has pulled an unknown far beyond where its tether would hold it."""
-    return bool((here.position.nlp.tether * here.position.point.w > _MISSCALED).any())
+    nlp = here.position.nlp
+    return nlp.is_tethered and (nlp.tether * here.position.point.w).max() > _MISSCALED

@@ -144,6 +144,5 @@ def first_position(instance: Instance, plain: Trajectory, noise: float = _NOISE)
         nlp = Transcription(instance, plain.grid, rows, FIRST_DAMPING)
         if (position := interior(nlp, trajectory)).at.finite:
             return position
-    raise Halt(
-        Status.UNDEFINED, f"At and around the guess: {guess.undefined_row(instance, plain)}."
-    )
+    row = guess.undefined_row(instance, plain) or guess.undefined_row(instance, trajectory)
+    raise Halt(Status.UNDEFINED, f"At and around the guess: {row or 'a value overflows'}.")
