@@ -15,7 +15,8 @@ import numpy as np
 
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.formulas.guess import plain_guess
-from workbench.ode.formulas.instance import Instance, Trajectory
+from workbench.ode.formulas.instance import Formulation, Instance, Trajectory
+from workbench.ode.formulas.kinks import Lift
 from workbench.ode.grid import Grid
 
 _TOL = 1e-8
@@ -48,7 +49,7 @@ class Peer:
     def __init__(self, problem: ODESnapshot, intervals: int, solver: str = "ipopt") -> None:
         began = time.process_time()
         self._grid, self._staged = Grid.uniform(intervals), solver == "fatrop"
-        self._instance = instance = Instance(problem, lift=False)
+        self._instance = instance = Instance(problem, form=Formulation(Lift.NOTHING))
         guess = plain_guess(instance, self._grid)
         magnitude = np.abs(np.vstack([guess.points(), guess.at(np.zeros(1))])).max(axis=0)
         box = np.maximum(np.abs(instance.lower), np.abs(instance.upper))
@@ -77,7 +78,7 @@ class Peer:
 
     def solve(self, problem: ODESnapshot | None = None, start: Result | None = None) -> Result:
         """Solve, with the constants of `problem` and from an earlier result if these are given."""
-        instance = Instance(problem, lift=False) if problem else self._instance
+        instance = Instance(problem, form=Formulation(Lift.NOTHING)) if problem else self._instance
         places = np.concatenate(self._places)
         sizes = self._sizes[np.abs(places) - 1]
         lower = np.where(places > 0, instance.lower[np.abs(places) - 1], -np.inf) / sizes

@@ -27,6 +27,8 @@ class _Model:
     def __init__(self, position: Position) -> None:
         nlp, point = position.nlp, position.point
         self._nlp, self._point, self._at = nlp, point, position.at
+        # The subproblem is the paper's, and its barrier has no further term.
+        self.tether, self.is_tethered = 0 * nlp.tether, False
         size = len(point.x)
         half = sp.csr_array(
             (nlp.hessian(point, 0 * point.w), nlp.layout.hessian_entries), (size, size)
