@@ -69,7 +69,7 @@ def test_a_lost_connection_dims_the_page_and_one_click_restores_it(open_tab, ser
         tab.page.get_by_text("The server does not answer yet").wait_for()
     finally:
         server.start()
-    with tab.page.expect_navigation():
+    with tab.page.expect_event("load"):
         tab.click("Reconnect")
     tab.wait_for_status(status)
     assert tab.plot("states")["marks"] == marks and not tab.dimmed()

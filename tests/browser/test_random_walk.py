@@ -40,7 +40,7 @@ class Walker:
         self.views = self.views or [*self.random.sample(VIEWS[1:], 4)]
         at_home = "view=" not in self.page.url or "view=central-path" in self.page.url
         name = VIEWS[0] if not at_home and self.random.random() < 0.4 else self.views.pop()
-        with self.page.expect_navigation():
+        with self.page.expect_event("load"):
             self.page.get_by_role("link", name=name).click()
         return name
 

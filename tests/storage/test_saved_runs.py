@@ -98,6 +98,15 @@ def test_a_format_1_run_that_left_out_an_end_condition_still_loads():
     assert wb.solve(turn.problem, start=turn).objective == pytest.approx(4, rel=1e-6)
 
 
+def test_a_rounded_norm_loads_with_and_without_its_stand_in():
+    old = wb.load_solution(FIXTURES / "rounded_norm.npz")  # u = 1, at the cost u² + √(u² + 1e-4)
+    new = wb.load_solution(wb.solve(old.problem, start=old).to_bytes())
+    assert (old.trajectory.controls.shape[1], new.trajectory.controls.shape[1]) == (1, 2)
+    for run in (old, new):
+        assert run.objective == pytest.approx(1 + 1.0001**0.5, rel=1e-6)
+        assert run["u"](0.3) == pytest.approx(1, rel=1e-4) and run.verify().ok
+
+
 def test_a_failed_write_leaves_the_old_file(rocket, tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")
