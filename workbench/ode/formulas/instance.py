@@ -109,6 +109,9 @@ class Instance:
     def duration(self, parameters: np.ndarray) -> float:
         return float(parameters[-1]) if self.equations.free_time else self._fixed_duration
 
+    def time_of(self, tau: float, parameters: np.ndarray) -> float:
+        return self.start + self.duration(parameters) * tau
+
     def tau_of(self, t: np.ndarray | float, parameters: np.ndarray) -> np.ndarray:
         """τ of the times t, as a flat array. Before and after the horizon its ends stand in."""
         return np.clip((np.ravel(t).astype(float) - self.start) / self.duration(parameters), 0, 1)

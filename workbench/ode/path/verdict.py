@@ -39,7 +39,7 @@ def verdict(arrival: Arrival, adaptive: bool) -> Outcome:
         )
     if arrival.pins and arrival.pinning > accuracy.tol:
         parameters = nlp.trajectory(answer.position.point.x).parameters
-        time = nlp.instance.start + nlp.instance.duration(parameters) * arrival.pins.places[0]
+        time = nlp.instance.time_of(arrival.pins.places[0], parameters)
         notes.append(
             f"The mesh holds a switch at t = {time:.4g} in place, because the Hamiltonian is not "
             "convex in the controls. A better time for it may exist."
@@ -61,7 +61,7 @@ def minimum_principle(outcome: Outcome, answer: Event) -> tuple[Outcome, BetterC
     least += 10 * answer.mu * position.nlp.g_weights.sum()  # what the barrier itself gives away
     if not (better := better_control(position, answer.mu, least)):
         return outcome, None
-    time = instance.start + instance.duration(better.trajectory.parameters) * better.tau
+    time = instance.time_of(better.tau, better.trajectory.parameters)
     warning = (
         f"This is only a local optimum: around t = {time:.4g} another control has a lower "
         "Hamiltonian, so a control that chatters or switches more often would do better."
@@ -90,7 +90,7 @@ def _discontinuity(answer: Event) -> Outcome | None:
             continue
         point = instance.equations.point
         label = ("The running cost", *point.equalities, *point.inequalities)[jump.row]
-        time = instance.start + instance.duration(trajectory.parameters) * jump.tau
+        time = instance.time_of(jump.tau, trajectory.parameters)
         return Outcome(Status.DISCONTINUOUS, f"{label} jumps at t = {time:.6g}.", answer=answer)
     return None
 
