@@ -88,7 +88,7 @@ class Layout:
         """The formulas' derivatives, and then minus the slope of the states' polynomials."""
         grid, nodes = self._grid, self.state_nodes
         defects = self._row_tables[0][1 : 1 + len(nodes)]
-        self._defect_rows = defects.T - self.c.start
+        self.defect_rows = defects.T - self.c.start
         rows = [table[block.rows] for table, block in zip(self._row_tables, self.blocks)]
         columns = [table[block.columns] for table, block in zip(self.z_tables, self.blocks)]
         # The differences are a table as (stage, node, state, interval).
@@ -121,7 +121,6 @@ class Layout:
         # Whether the formulas' curvature is diagonal, so that its signs can show convexity.
         self.separable = all(np.array_equal(*block.hessian_entries) for block in self.blocks)
         self.formula_curvatures = len(first) - len(self.ripple_curvature) * nodes[0].size
-        self.formula_curvatures = len(first) - len(self.ripple_curvature) * nodes[0].size
 
     def pooled_pattern(self) -> Pooled[Pattern]:
         """A pattern holds factors too, so one run at a time borrows it."""
@@ -132,10 +131,10 @@ class Layout:
         grid, anchored = self._grid, self._equations.anchored
         height = self.c.stop - self.c.start
         partner, shear = np.full(height, -1), np.zeros(height)
-        partner[self._defect_rows] = self.state_index[1:]
+        partner[self.defect_rows] = self.state_index[1:]
         # With the factor 1/node, the shear adds a definite block for each Radau interval.
         nodes = np.tile(grid.scheme.state_nodes, grid.intervals)
-        shear[self._defect_rows] = -_SHEAR / nodes[:, None]
+        shear[self.defect_rows] = -_SHEAR / nodes[:, None]
         anchors = self.counts[0] * self.blocks[0].counts[1] + np.arange(len(anchored))
         partner[anchors], shear[anchors] = anchored, 3 * _SHEAR
         entries = self.hessian_entries, self.jacobian_entries

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from workbench.ode.collocation.profile import Profile
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.pointwise import Block
 
@@ -20,6 +21,7 @@ class Scaling:
     end_rows: np.ndarray
     # How much more than its size the objective changes away from the optimum, as with a penalty.
     steepness: float = 1.0
+    profile: Profile | None = None
 
     @property
     def objective(self) -> float:
@@ -29,7 +31,9 @@ class Scaling:
         """The same, with the objective's size divided by `factor`."""
         rows = (np.r_[own[0] / factor, own[1:]] for own in (self.point_rows, self.end_rows))
         point_rows, end_rows = rows
-        return Scaling(self.sizes, point_rows, end_rows, factor * self.steepness)
+        return replace(
+            self, point_rows=point_rows, end_rows=end_rows, steepness=factor * self.steepness
+        )
 
 
 def at_ends(instance: Instance, values: np.ndarray) -> np.ndarray:

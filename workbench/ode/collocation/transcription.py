@@ -18,6 +18,7 @@ import casadi as ca
 import numpy as np
 
 from workbench.ode.collocation.layout import is_dense, layout_of
+from workbench.ode.collocation.profile import shares_of
 from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.tether import tethers
 from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
@@ -76,8 +77,11 @@ class Transcription:
         self._origin: np.ndarray | None = None
 
         weights = np.append(grid.weights, 1.0)
-        self.sizes, self.x_weights = scaling.sizes[layout.x_kinds], weights[layout.x_points]
+        self._shares, row_shares = shares_of(scaling.profile, layout, grid)
+        self.sizes = scaling.sizes[layout.x_kinds] * self._shares
+        self.x_weights = weights[layout.x_points]
         self._row_sizes = np.append(scaling.point_rows, scaling.end_rows)[layout.row_kinds]
+        self._row_sizes *= row_shares
         self._weights = weights[layout.row_points]
         self.c_weights, self.g_weights = self._weights[self._c], self._weights[self._g]
         inside, ends = tethers(instance, scaling.sizes)
@@ -95,9 +99,12 @@ class Transcription:
         self._table_sizes = self._row_sizes[layout.row_index]
 
         self._transposed = copy(layout.transposed)
-        by_state = 1 / grid.widths[None].repeat(instance.equations.states, axis=0)
-        self._differences = np.outer(-grid.scheme.derivative, by_state).ravel()
-        self._inverse_widths = by_state.repeat(grid.scheme.stages)
+        nodes = self._shares[layout.state_nodes]  # as (state, interval, node)
+        by_stage = 1 / (grid.widths[:, None] * nodes[..., 1:])
+        self._inverse_widths = by_stage.ravel()
+        self._differences = np.einsum(
+            "kn,sik,sin->knsi", -grid.scheme.derivative, by_stage, nodes
+        ).ravel()
         self._bind_functions()
 
     def _bind_functions(self) -> None:
@@ -177,6 +184,7 @@ class Transcription:
 
     def travelled(self, x: np.ndarray) -> np.ndarray:
         """x with the states measured from their first initial values, so that no offset cancels."""
+        x = x * self._shares
         if self._origin is None:
             self._origin = np.zeros(len(x))
             self._origin[self.layout.state_index] = x[self.layout.state_index[0]]
@@ -190,7 +198,8 @@ class Transcription:
         gradient = self._transposed @ self._weighted(lam, eta, cost)
         if self.damping.any():
             pulls = np.outer(self.damping.T * cost * self._ripples(at), self.grid.scheme.ripple)
-            gradient += np.bincount(self.layout.state_nodes.ravel(), pulls.ravel(), len(gradient))
+            nodes = self.layout.state_nodes.ravel()
+            gradient += self._shares * np.bincount(nodes, pulls.ravel(), len(gradient))
         return gradient
 
     def cost(self, at: Evaluation) -> float:
@@ -237,6 +246,9 @@ class Transcription:
         if self.damping.any():
             table = entries[cut:].reshape(len(layout.ripple_curvature), -1, self.grid.intervals)
             table[...] = layout.ripple_curvature[:, None, None] * self.damping.T
+            if self.scaling.profile:
+                first, second = (side[cut:] for side in layout.hessian_entries)
+                entries[cut:] *= self._shares[first] * self._shares[second]
         return entries
 
     def _fill_in(self, point: Point, cost: float) -> None:

@@ -271,6 +271,15 @@ class Equations:
         return np.logical_or.reduce(controls, axis=1)
 
     @cached_property
+    def reached(self) -> np.ndarray:
+        """For each state and control, whether the control moves it, if only through other states."""
+        rates = self.point.block.depends[1 : 1 + self.states]
+        reached = rates[:, self.states : self.states + self.controls]
+        while ((further := reached | rates[:, : self.states] @ reached) != reached).any():
+            reached = further
+        return reached
+
+    @cached_property
     def mixed(self) -> np.ndarray:
         """The pointwise inequalities that hold a control and are no simple bounds."""
         return np.flatnonzero(self.steered[self.point.bounds :]) + self.point.bounds

@@ -77,26 +77,27 @@ class BarrierSteps:
         position = position.interior(self.mu)  # the corrector may end outside the limits
         self._filter = [(1.5 * max(1.0, position.violation(self.mu)), -math.inf)]
         crawled = shifted = 0
+        near = phase != "start"
         while crawled < self._patience:
             system = NewtonSystem.barrier(position).rough(self.mu)
-            hopeless = self.shift > 1e-2 and phase == "start" and position.distance(self.mu) > 0.1
+            hopeless = self.shift > 1e-2 and not near and position.distance(self.mu) > 0.1
             if hopeless or not system.factor():
                 if self._convex_only:
                     raise NotConvexError
-                if phase != "start" and shifted % 5 == 0 and (cured := more_damped(system)):
+                if near and shifted % 5 == 0 and (cured := more_damped(system)):
                     system, position, self._filter = cured, cured.position, self._filter[:1]
-                if system.negative and not system.convexify(self.shift, self.mu):
+                if system.negative and not system.convexify(self.shift, self.mu, near):
                     break
-            trial, length = self._search(system, phase != "start")
+            trial, length = self._search(system, near)
             # With no constraint to restore, the step was too long for lack of any curvature.
-            flat = trial is None and phase == "start" and position.violation(self.mu) < self.mu
+            flat = trial is None and not near and position.violation(self.mu) < self.mu
             if flat and not system.shift and system.convexify(self.shift, self.mu):
                 trial, length = self._search(system, False)
             shifted = shifted + 1 if system.shift else 0
             self.shift = system.shift
             if trial is None or system.shift > _LOST:
                 break
-            if phase == "start" and system.shift > _DOMINANT:
+            if not near and system.shift > _DOMINANT:
                 trial = _with_tangential_multipliers(trial, system, self.mu)
             position = self._safeguarded(trial)
             check_bounded(position)

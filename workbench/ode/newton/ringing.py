@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from workbench.ode.newton.curvature import has_products
 from workbench.ode.newton.system import NewtonSystem, Position
 
 _STRENGTHS = 4.0 ** np.arange(-3, 3)  # tried in turn, around the scaled curvature of 1
@@ -19,17 +20,18 @@ _REACH = 2  # intervals beyond a free arc, where ringing would otherwise start a
 
 
 def damped(position: Position, strength: float) -> Position:
-    """Damp each state where one of its controls is free. This changes the transcription."""
+    """Damp each state where a control that reaches it is free. This changes the transcription."""
     nlp, point = position.nlp, position.point
     if strength:
         instance, block = nlp.instance, nlp.instance.equations.point.block
         active = nlp.grid.by_interval(nlp.split(point.w < point.eta)[0]).any(axis=1)
+        # The sides of a kink only define its unknown, and leave the controls free.
+        active[:, active.shape[1] - instance.equations.point.kink_sides :] = False
         free = ~(active @ block.depends[block.inequalities, instance.controls])
         for _ in range(_REACH):
             padded = np.pad(free, ((1, 1), (0, 0)))
             free = free | padded[:-2] | padded[2:]
-        steers = block.depends[1 : 1 + instance.states.stop, instance.controls]
-        nlp.damping = strength * (free @ steers.T)
+        nlp.damping = strength * (free @ instance.equations.reached.T)
     else:
         nlp.damping = np.zeros((1, 1))
     return Position(nlp, point, position.at)
@@ -62,7 +64,8 @@ def more_damped(system: NewtonSystem) -> NewtonSystem | None:
         return 0 <= trial(strength).negative <= system.negative // 10
 
     stronger = _STRENGTHS[former.max() < _STRENGTHS]
-    if system.negative > 0 and stronger.size and helps(stronger[-1]):
+    may_ring = system.negative > 0 and has_products(nlp, position.point)
+    if may_ring and stronger.size and helps(stronger[-1]):
         return trial(_SAFETY * next(filter(helps, stronger)))
     nlp.damping = former
     return None

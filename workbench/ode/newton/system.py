@@ -13,6 +13,7 @@ import numpy as np
 from workbench.ode.collocation.transcription import Evaluation, Point, Transcription
 from workbench.ode.linalg.sparse_ldl import EXACT
 from workbench.ode.newton import complementarity
+from workbench.ode.newton.curvature import shift_shares
 
 T = TypeVar("T")
 _ROUGH = 1e-5  # the relative residual of a linear solve that need not be exact
@@ -171,16 +172,16 @@ class NewtonSystem:
         self.accuracy = min(max(100 * mu, EXACT), _ROUGH)
         return self
 
-    def factor(self, shift: float = 0.0) -> bool:
+    def factor(self, shift: float = 0.0, shares: np.ndarray | float = 1.0) -> bool:
         """Whether the Hessian plus `shift` is positive on the null space of the equalities."""
-        self.factor_blindly(shift)
+        self.factor_blindly(shift, shares)
         return self.is_convex()
 
-    def factor_blindly(self, shift: float = 0.0) -> None:
+    def factor_blindly(self, shift: float = 0.0, shares: np.ndarray | float = 1.0) -> None:
         """Factor without the inertia, which costs half as much again."""
         self.shift = shift
         self.nlp.saddle_point.factor(
-            self._hessian, self._jacobian, shift, self._softness, self.accuracy
+            self._hessian, self._jacobian, shift * shares, self._softness, self.accuracy
         )
 
     def is_convex(self) -> bool:
@@ -191,13 +192,17 @@ class NewtonSystem:
         self.negative = 0 if plainly else self.nlp.saddle_point.negative()
         return self.negative == 0
 
-    def convexify(self, former: float, mu: float) -> bool:
-        """Factor with about the least shift that makes steps descend; `former` is the last one."""
+    def convexify(self, former: float, mu: float, near: bool = False) -> bool:
+        """Factor with about the least shift that makes steps descend; `former` is the last one.
+
+        Far from the path the shift is even, since there it also keeps the steps short.
+        """
+        shares = shift_shares(self.nlp, self.position.point) if near else 1.0
         # Curvature that is wrong only off the path is about as large as the residual.
         residual = float(np.abs(self.position.dual).sum())
         shift = former / 5 if former else max(min(_FIRST_SHIFT, 30 * mu), residual / 2)
         while shift < _LARGEST_SHIFT:
-            if self.factor(shift):
+            if self.factor(shift, shares):
                 return True
             shift *= 6 if former else 20
         return False

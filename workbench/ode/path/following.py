@@ -156,7 +156,10 @@ class Follower:
         trajectory, duals = old.trajectory(point.x), old.multipliers(point, here.mu)
         self._mesh.forget_estimate()
         self._damping = DampingSchedule()  # a finer mesh may need less damping, or none
-        return self._reached(prolongated(nlp, trajectory, duals, former_mu), mu, at_end)
+        position = prolongated(nlp, trajectory, duals, former_mu)
+        if here.phase != "start":  # the damping of a start is only a precaution
+            position = damped(position, old.damping.max())
+        return self._reached(position, mu, at_end)
 
     def _reached(self, position: Position, mu: float, at_end: bool) -> Reaching:
         """Barrier steps to the path at μ, or wherever `on_jam` sends them."""

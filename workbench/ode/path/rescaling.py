@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from workbench.ode.adaptivity.accuracy import Accuracy
+from workbench.ode.collocation.profile import profile_of
 from workbench.ode.collocation.scaling import Scaling, observed_sizes, scaling_for, typical
 from workbench.ode.newton.barrier import unbounded
 from workbench.ode.newton.events import Halt, PathPoint
@@ -55,9 +57,14 @@ class Rescaling:
             steered = slice(nlp.instance.states.stop, None)
             observed[steered] = np.maximum(observed, typical(trajectory.points()))[steered]
         sizes = np.maximum(observed, np.minimum(least, former))
-        if np.abs(np.log(sizes / former)).max() < math.log(_MISSCALED):
+        profile, change = None, np.abs(np.log(sizes / former)).max()
+        if nlp.scaling.profile:
+            profile = profile_of(nlp.instance, trajectory, sizes)
+            before = nlp.scaling.profile.at(nlp.grid.state_tau)
+            change = max(change, np.abs(np.log((profile.shares if profile else 1) / before)).max())
+        if change < math.log(_MISSCALED):
             return None
-        scaling = scaling_for(nlp.instance, trajectory, sizes)
+        scaling = replace(scaling_for(nlp.instance, trajectory, sizes), profile=profile)
         steepness = scaling.objective / nlp.scaling.objective if nlp.scaling.steepness > 1 else 1.0
         return scaling.steeper(max(steepness, 1.0))
 

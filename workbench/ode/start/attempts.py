@@ -10,6 +10,7 @@ import numpy as np
 
 from workbench.ode.adaptivity.remesh import prolongated, resampled, unwrapped
 from workbench.ode.collocation import scaling
+from workbench.ode.collocation.profile import profile_of
 from workbench.ode.collocation.transcription import Transcription
 from workbench.ode.formulas import guess
 from workbench.ode.formulas.instance import Instance, Trajectory
@@ -82,7 +83,7 @@ def _search(instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory |
         plain = shooting.simulated(instance, plain)
     if attempt.shoot:
         plain = shooting.best_shot(instance, plain)
-    first = position = first_position(instance, plain)
+    first = position = first_position(instance, plain, simulated=attempt.simulate or attempt.shoot)
     for _ in range(_REGROWTHS):
         try:
             steps = within(attempt.steps, _steps(position, attempt))
@@ -96,7 +97,7 @@ def _search(instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory |
         plain, objective = _attainable(reached)
         if first.at.objective - objective / first.nlp.scaling.objective > _ENDLESS:
             raise unbounded(reached)
-        position = first_position(instance, plain)
+        position = first_position(instance, plain, simulated=True)
     raise Halt(Status.STALLED)
 
 
@@ -132,15 +133,25 @@ def _outgrown(first: Position, position: Position) -> Position | None:
     return position if position.violation(FIRST_MU) < 0.1 * distance else None
 
 
-def first_position(instance: Instance, plain: Trajectory, noise: float = _NOISE) -> Position:
-    """A scaled, interior start near the guess, at which every formula has a derivative."""
+def first_position(
+    instance: Instance, plain: Trajectory, noise: float = _NOISE, simulated: bool = False
+) -> Position:
+    """A scaled, interior start near the guess, at which every formula has a derivative.
+
+    Only a `simulated` guess shows how the states grow.
+    """
     sizes = guessed_sizes(instance, plain)
+    profile = profile_of(instance, plain, sizes) if simulated else None
     for seed in range(_MOST_SHAKES):
-        trajectory = guess.complete(instance, guess.perturbed(instance, plain, sizes, noise, seed))
+        trajectory = guess.perturbed(instance, plain, sizes, noise, seed)
+        if profile:
+            states = plain.states + profile.shares * (trajectory.states - plain.states)
+            trajectory = replace(trajectory, states=states)
+        trajectory = guess.complete(instance, trajectory)
         if seed and guess.undefined_row(instance, trajectory):
             noise *= 1.08
             continue
-        rows = scaling.scaling_for(instance, trajectory, sizes)
+        rows = replace(scaling.scaling_for(instance, trajectory, sizes), profile=profile)
         nlp = Transcription(instance, plain.grid, rows, FIRST_DAMPING)
         if (position := interior(nlp, trajectory)).at.finite:
             return position
