@@ -17,6 +17,7 @@ from workbench.ode.path.switch_moves import with_switches_moved
 from workbench.ode.path.warm import hint_from
 from workbench.ode.results.solution import ODESolution
 from workbench.ode.start.attempts import NEWTON, Attempt
+from workbench.ode.start.balls import filled
 from workbench.ode.start.reaching import FIRST_MU
 
 _RETREAT = 100  # the factor on μ; the region of convergence widens about as much
@@ -159,7 +160,9 @@ REMEDIES = (
     Remedy("ignore the guess", Failure.LOST, _start(_UNGUESSED, lambda plan: not plan.earlier)),
 
     Remedy("drop the earlier multipliers", Failure.NO_ANSWER, _earlier_trajectory),
-    Remedy("penalty method", Failure.NO_ANSWER, _start(Attempt(1e-3, 80))),
+    Remedy("fill the sphere of the controls", Failure.NO_ANSWER,
+           _start(Attempt(1e-3, 200, in_ball=True), lambda plan: filled(plan.instance))),
+    Remedy("penalty method", Failure.NO_ANSWER, _start(Attempt(1e-3, 200))),
     Remedy("simulate the guess", Failure.NO_ANSWER, _start(Attempt(1e-4, 100, simulate=True))),
     Remedy("30 times the duration", Failure.NO_ANSWER,
            _start(Attempt(1e-4, 80, stretch=30.0), _free_time)),

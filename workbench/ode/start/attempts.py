@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +21,7 @@ from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, until,
 from workbench.ode.newton.penalty import Penalty
 from workbench.ode.newton.system import Position
 from workbench.ode.start import shooting
+from workbench.ode.start.balls import filled
 from workbench.ode.start.probing import guessed_sizes
 from workbench.ode.start.reaching import FIRST_MU, interior, reach_path
 from workbench.status import Status
@@ -29,6 +31,7 @@ _OUTGROWN = 30.0  # a fall of the scaled objective after which the guess's scale
 _REGROWTHS = 10  # of the scales. With `_OUTGROWN` they span more than `_ENDLESS`.
 _ENDLESS = 1e11  # a fall of the objective, in its first scale, that counts as unbounded
 _SEARCH_INTERVALS = 25  # enough to find the shape of most solutions
+_NEAR_MU = 1e-3  # at which a related problem's path shows the shape of its optimum
 _NOISE = 0.01  # of each size: breaks symmetries, and leaves a good guess good
 _MOST_SHAKES = 100  # each 8% stronger, so that the last spans twenty sizes
 
@@ -41,6 +44,7 @@ class Attempt:
     simulate: bool = False
     shoot: bool = False  # search among random controls
     use_guess: bool = True  # the user's guesses, and the middles of ranges
+    in_ball: bool = False  # first with the spheres of the controls filled
     finer: int = 1  # pieces of each interval
     early_exit: bool = True  # of the penalty method, at the first sign of infeasibility
     convex_only: bool = False  # Newton steps give up at the first negative curvature
@@ -53,6 +57,8 @@ def begin(
     instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None = None
 ) -> Reaching:
     """One attempt to reach the path at `FIRST_MU`, from the hint or else from the guess."""
+    if attempt.in_ball and (ball := filled(instance)):
+        hint = yield from _as_points_of(instance, _near_the_optimum(ball, grid, attempt, hint))
     if not attempt.early_exit or grid.intervals <= 2 * _SEARCH_INTERVALS:
         return (yield from _search(instance, grid, attempt, hint))
     if not attempt.softness:  # a convex problem needs no search, and so no coarse mesh
@@ -67,6 +73,29 @@ def begin(
         nlp, coarse.trajectory(point.x), coarse.multipliers(point, FIRST_MU), FIRST_MU
     )
     return (yield from within(attempt.steps, reach_path(position, FIRST_MU, 0.5, "start")))
+
+
+def _near_the_optimum(
+    instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None
+) -> Reaching:
+    found = yield from begin(instance, grid, attempt, hint)
+    yield found
+    steps = reach_path(found.position, _NEAR_MU, 0.5, "start")
+    return (yield from within(attempt.steps, steps))
+
+
+def _as_points_of(instance: Instance, steps: Reaching) -> Generator[Event, None, Trajectory]:
+    """The steps of a problem with the same unknowns, and the trajectory that they end with."""
+    while True:
+        try:
+            event = next(steps)
+        except StopIteration as end:
+            return end.value.position.nlp.trajectory(end.value.position.point.x)
+        own = event.position.nlp
+        trajectory = own.trajectory(event.position.point.x)
+        rows = scaling.scaling_for(instance, trajectory, own.scaling.sizes)
+        position = interior(Transcription(instance, own.grid, rows), trajectory)
+        yield Event(position, event.mu, "start", event.details)
 
 
 def _search(instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None) -> Reaching:

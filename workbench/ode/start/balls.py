@@ -1,0 +1,37 @@
+"""A start for controls that must lie on a sphere, as a unit vector does.
+
+To turn round on a sphere, a control has to pass through directions that are worse. In the ball it
+goes straight, and where the Hamiltonian is linear it ends on the sphere by itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.ode.formulas.instance import Instance
+
+_FAR = 1e9  # outside any sphere
+
+
+def filled(instance: Instance) -> Instance | None:
+    """The problem with each such sphere filled, or None if it has none. It has the same unknowns."""
+    part, structure = instance.equations.point, instance.problem.structure
+    rows = dict(enumerate(part.equalities, 1))
+    z = np.zeros((3, part.block.size))
+    z[1:, instance.controls] = [[_FAR], [-_FAR]]
+    centre, *far = np.sign(instance.values(z, np.full(3, 0.5)))
+    relations = {}
+    for row, label in rows.items():
+        controls = part.block.depends[row, instance.controls].sum()
+        alone = controls == part.block.depends[row].sum() > 1
+        if alone and far[0][row] == far[1][row] == -centre[row] != 0:
+            relations[label] = "<=" if centre[row] < 0 else ">="
+    path = tuple(replace(c, relation=relations.get(c.label, c.relation)) for c in structure.path)
+    if path == structure.path:
+        return None
+    ball = Instance(
+        replace(instance.problem, structure=replace(structure, path=path)), form=instance.form
+    )
+    return ball if ball.parameters == instance.parameters else None
