@@ -14,6 +14,7 @@ _TIMES = 24  # at which the first look is taken
 _LEVELS = np.linspace(0.0, 1.0, 7)  # of one control's range, while the others stay
 _MIXTURES = 8  # of all controls at once
 _REACH = 3.0  # in sizes, where a control has no bound
+_NUDGES = np.array([-0.1, -0.01, 0.01, 0.1])  # in sizes
 _BREACH = 1e-7  # of a scaled constraint, beyond what the answer has itself
 
 
@@ -77,4 +78,9 @@ def _candidates(position: Position, points: np.ndarray) -> np.ndarray:
     shares = np.vstack([np.full(count, np.nan), alone, together])[:, None]
     candidates = z[None].repeat(len(shares), axis=0)
     candidates[..., own] = np.where(np.isnan(shares), z[:, own], low + shares * (high - low))
+    if instance.equations.closings:  # a control can rest on a closed kink that it should leave
+        nudged = z[None].repeat(len(_NUDGES) * count, axis=0)
+        moves = np.kron(_NUDGES[:, None], np.diag(nlp.scaling.sizes[own]))[:, None]
+        nudged[..., own] = np.clip(z[:, own] + moves, lower, upper)
+        return np.concatenate([candidates, nudged])
     return candidates

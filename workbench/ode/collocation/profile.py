@@ -16,6 +16,7 @@ from workbench.ode.grid import Grid
 
 _HEADROOM = 3.0  # a state's size at some time, over the largest value that it has had by then
 _STEEP = 1e-2  # one size serves a state whose least share is larger
+_DIGITS = 1e-8  # of an edge's value: a distance from it that rounding leaves room for
 _LEAST = 1e-30
 
 
@@ -32,12 +33,22 @@ class Profile:
 
 def profile_of(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -> Profile | None:
     """The profile of the states' growth, or None if one size serves for each."""
-    so_far = np.maximum.accumulate(np.abs(trajectory.states), axis=0)
-    so_far[0] = so_far[1]  # a state that starts at zero is judged by its first move
+    so_far = _largest_so_far(trajectory.states)
+    for state, key, *_ in instance.form.edges:  # there the distance from the edge counts
+        order = slice(None, None, 1 if key == "initial" else -1)
+        edge = instance.given(key)[state]
+        distance = np.abs(trajectory.states[order, state] - edge) + _DIGITS * abs(edge)
+        so_far[order, state] = np.minimum(so_far[order, state], _largest_so_far(distance))
     shares = np.clip(_HEADROOM * so_far / sizes[instance.states], _LEAST, 1.0)
-    steep = (shares[0] < _STEEP) & (so_far[0] > 0)
+    steep = (shares.min(axis=0) < _STEEP) & (so_far.min(axis=0) > 0)
     steep[len(instance.problem.structure.states) :] = False  # an integral acts on nothing
     return Profile(trajectory.grid.state_tau, np.where(steep, shares, 1.0)) if steep.any() else None
+
+
+def _largest_so_far(values: np.ndarray) -> np.ndarray:
+    largest = np.maximum.accumulate(np.abs(values), axis=0)
+    largest[0] = largest[1]  # what starts at zero is judged by its first move
+    return largest
 
 
 def shares_of(profile: Profile | None, layout: Layout, grid: Grid) -> tuple[np.ndarray, np.ndarray]:

@@ -148,13 +148,14 @@ class Transcription:
 
     @cached_property
     def relaxed(self) -> np.ndarray:
-        """1 on rows that need only g ≥ −μ, since a condition at the end may hold them at zero."""
+        """1 on rows that need only g ≥ −μ, since a kink or an end condition may hold them at zero."""
         equations, explicit = self.instance.equations, self.grid.scheme.explicit
         point, ends, states = equations.point.block, equations.ends.block, equations.states
         held = np.logical_or.reduce(ends.depends[1:])[0 if explicit else states :][:states]
         rows = point.depends[point.inequalities, :states] @ held & ~equations.steered
         relaxed = np.where(self.layout.strict, 0.0, self.instance.form.relaxed)
         self.split(relaxed)[0][0 if explicit else -1, rows] = 1.0
+        self.split(relaxed)[0][:, equations.closings] = 1.0
         return relaxed
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
@@ -183,11 +184,13 @@ class Transcription:
         return self.travelled(x).take(nodes.reshape(-1, nodes.shape[2]))
 
     def travelled(self, x: np.ndarray) -> np.ndarray:
-        """x with the states measured from their first initial values, so that no offset cancels."""
+        """x with the states measured from where their size is least, so that no offset cancels."""
         x = x * self._shares
         if self._origin is None:
             self._origin = np.zeros(len(x))
-            self._origin[self.layout.state_index] = x[self.layout.state_index[0]]
+            index = self.layout.state_index
+            finest = index[self._shares[index].argmin(axis=0), np.arange(index.shape[1])]
+            self._origin[index] = x[finest]
         return x - self._origin
 
     def gradient(

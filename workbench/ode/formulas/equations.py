@@ -20,6 +20,7 @@ import numpy as np
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.model.ode.structure import Constraint, ODEStructure, Variable
+from workbench.ode.formulas.edges import Edge, bounded, guarded
 from workbench.ode.formulas.kinks import Lift, Recorder, Rows
 from workbench.ode.formulas.pointwise import SYMBOLIC_LOCK, Block
 
@@ -44,7 +45,15 @@ class Part:
 class Equations:
     """The standard form of one problem structure. Immutable, and shared between runs."""
 
-    def __init__(self, structure: ODEStructure, limits: Limits, explicit: bool, lift: Lift) -> None:
+    def __init__(
+        self,
+        structure: ODEStructure,
+        limits: Limits,
+        explicit: bool,
+        lift: Lift,
+        closed: bool,
+        edges: tuple[Edge, ...],
+    ) -> None:
         self.structure = structure
         self.sign = -1.0 if structure.maximize else 1.0
         self.free_time = isinstance(structure.end, Variable)
@@ -63,14 +72,19 @@ class Equations:
         else:
             self._duration = structure.end.evaluate(self._static, self._plain) - self._start
         self._static["tf"] = self._start + self._duration
-        self._build(parameters, explicit, lift)
+        self._build(parameters, explicit, lift, closed, edges)
 
-    def _build(self, parameters: ca.SX, explicit: bool, lift: Lift) -> None:
+    def _build(
+        self, parameters: ca.SX, explicit: bool, lift: Lift, closed: bool, edges: tuple[Edge, ...]
+    ) -> None:
         structure = self.structure
         states, first, last = (ca.SX.sym(name, len(structure.states)) for name in ("y", "y0", "y1"))
         controls = ca.SX.sym("u", len(structure.controls))
-        inside = Recorder(self._plain, ca.vertcat(states, controls, parameters), controls, lift)
-        names = self._scope(states, self._tau, inside.functions, controls)
+        inside = Recorder(
+            self._plain, ca.vertcat(states, controls, parameters), controls, lift, closed
+        )
+        seen = guarded(states, self._tau, structure, edges, lambda f: f.evaluate(self._static, self._plain))
+        names = self._scope(seen, self._tau, inside.functions, controls)
         integrands: Labelled = []
         totals: list[ca.SX] = []
 
@@ -99,7 +113,10 @@ class Equations:
         terminal = self.sign * boundary(structure.terminal)
         end_equal, end_unequal = _relations(structure.boundary, boundary)
         path_equal, path_unequal = _relations(structure.path, pointwise)
-        pinned, bounds = self._bounds([*structure.states, *structure.controls], names)
+        pinned, bounds = self._bounds(
+            [*structure.states, *structure.controls],
+            names | _named((v.name for v in structure.states), states),
+        )
         rates = [(v.name, pointwise(f)) for v, f in zip(structure.states, structure.dynamics)]
         rates += integrands
         path_equal += pinned
@@ -123,6 +140,8 @@ class Equations:
             ):
                 end_unequal.append((f"{key}({label})", row))
 
+        self.closings = [len(inside.norms) + row for row in inside.closings]  # in g
+        self.saturates = inside.saturates
         self.norms = [len(rates) + controls.numel() + place for place, _ in inside.norms]  # in z
         bounds = [("norm >= 0", symbol) for _, symbol in inside.norms] + bounds
         point.inequalities = ca.vertcat(_column(bounds[: len(self.norms)]), point.inequalities)
@@ -301,17 +320,22 @@ class Equations:
 
 
 def equations_of(
-    problem: ODESnapshot, explicit: bool = False, lift: Lift = Lift.KINKS
+    problem: ODESnapshot,
+    explicit: bool = False,
+    lift: Lift = Lift.KINKS,
+    closed: bool = False,
+    edges: tuple[Edge, ...] = (),
 ) -> Equations:
     """The standard form; problems that differ only in their constants share one."""
-    limits = tuple(_limits(problem, variable) for variable in _variables(problem.structure))
+    structure = bounded(problem.structure, edges)
+    limits = tuple(_limits(problem, variable) for variable in _variables(structure))
     with SYMBOLIC_LOCK:
-        equations = _compiled(problem.structure, limits, explicit, min(lift, Lift.KINKS))
+        equations = _compiled(structure, limits, explicit, min(lift, Lift.KINKS), closed, edges)
         if lift is Lift.ROUNDED_KINKS_TOO and equations.roundings.numel_out():
             constants = [problem.constants[name] for name in problem.structure.constants]
             sizes = equations.roundings(0.5, constants).full()
             if sizes.min() >= 0 and sizes.max() <= _ROUNDING:
-                return _compiled(problem.structure, limits, explicit, lift)
+                return _compiled(structure, limits, explicit, lift, closed, edges)
         return equations
 
 

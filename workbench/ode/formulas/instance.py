@@ -10,6 +10,7 @@ import numpy as np
 
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.model.ode.structure import Variable
+from workbench.ode.formulas.edges import Edge, bounded, find_edges
 from workbench.ode.formulas.equations import equations_of, limits_of
 from workbench.ode.formulas.kinks import Lift
 from workbench.ode.formulas.pointwise import tabulate
@@ -63,6 +64,8 @@ class Formulation:
     """Choices in the standard form that are meant to leave the optimum alone."""
 
     lift: Lift = Lift.ROUNDED_KINKS_TOO  # what becomes an unknown with inequalities; see kinks.py
+    closed: bool = False  # every kink is lifted, and held to its value
+    edges: tuple[Edge, ...] = ()  # of the formulas' domain, at given end values; see edges.py
     relaxed: bool = False  # inequalities other than bounds need only g ≥ −μ
     waived: tuple[int, ...] = ()  # equalities of the ends that are left out; see implied.py
 
@@ -79,8 +82,10 @@ class Instance:
         self, problem: ODESnapshot, explicit: bool = False, form: Formulation = DEFAULT_FORM
     ) -> None:
         self.problem, self.form = problem, form
-        self.equations = equations = equations_of(problem, explicit, form.lift)
-        structure = problem.structure
+        self.equations = equations = equations_of(
+            problem, explicit, form.lift, form.closed, form.edges
+        )
+        structure = bounded(problem.structure, form.edges)
         self.constants = np.array([problem.constants[name] for name in structure.constants], float)
         self.start = problem.number(structure.start)
         self.states = slice(0, equations.states)
@@ -169,14 +174,20 @@ class Instance:
         return turns
 
     @cached_property
+    def generic(self) -> np.ndarray:
+        """A z within the bounds, at which nothing vanishes by chance."""
+        return np.clip(0.6 + 0.3 * np.cos(np.arange(len(self.lower))), self.lower, self.upper)
+
+    @cached_property
     def poles(self) -> np.ndarray:
         """The states that cannot pass zero, because a formula grows without limit there."""
         initial, inside = self.given("initial"), (self.lower < 0) & (self.upper > 0)
         states = np.flatnonzero(inside[self.states] & (np.abs(initial) > 0))
         if not states.size:
             return states
-        generic = np.clip(0.6 + 0.3 * np.cos(np.arange(len(inside))), self.lower, self.upper)
-        z = np.tile(generic, (2, len(_TIMES), len(states), 1))  # as (nearness, time, state, entry)
+        z = np.tile(
+            self.generic, (2, len(_TIMES), len(states), 1)
+        )  # as (nearness, time, state, entry)
         z[:, :, np.arange(len(states)), states] = _NEARNESS[:, None, None] * initial[states]
         tau = np.broadcast_to(_TIMES[:, None], z.shape[:3]).ravel()
         far, near = np.abs(self.values(z.reshape(len(tau), -1), tau)).reshape(*z.shape[:3], -1)
@@ -188,3 +199,16 @@ class Instance:
         if self.equations.movable_switches.all():
             return 0.0
         return 1e-13 * (1 + abs(self.start) / self._fixed_duration / 20)
+
+
+def instance_for_the_path(problem: ODESnapshot) -> Instance:
+    """The problem with what only a barrier can hold: closed saturations, and edges as bounds."""
+    plain = Instance(problem)
+    edges = find_edges(
+        lambda z: plain.values(z, np.full(len(z), _TIMES[1])),
+        plain.generic,
+        {key: plain.given(key) for key in ("initial", "final")},
+        (plain.lower, plain.upper),
+    )
+    form = Formulation(closed=plain.equations.saturates, edges=edges)
+    return plain if form == plain.form else Instance(problem, form=form)

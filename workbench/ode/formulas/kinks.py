@@ -5,6 +5,9 @@ it. That relaxes the problem, so a solution with s = max(a, b) solves the origin
 checks this afterwards; the test here only has to be a good guess. A norm |u| of controls has a kink
 at zero, and likewise becomes s with s ≥ 0 and s² ≥ |u|². So does √(|u|² + ε) with a small ε,
 whose curvature at zero is too large for Newton's method.
+
+Where smaller is not better, as in a saturation, the kink is closed: (s − a)(s − b) ≤ μ holds s to
+one of its pieces as μ falls. This is Scholtes' relaxation, SIAM J. Optim. 11 (2001).
 """
 
 from __future__ import annotations
@@ -12,7 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from functools import partial
+from functools import partial, reduce
 from itertools import combinations
 from typing import Any
 
@@ -33,6 +36,7 @@ class Kink:
     limits: tuple[ca.SX, ...]  # these are ≥ 0 where the symbol is no better than the value
     side: int  # +1 if the value lies above its pieces, −1 if below them
     is_norm: bool = False
+    is_abs: bool = False
 
 
 @dataclass
@@ -50,9 +54,16 @@ class Recorder:
     """Formula functions that note each switch, and put a symbol in place of each kink."""
 
     def __init__(
-        self, functions: Mapping[str, Callable], unknowns: ca.SX, controls: ca.SX, lift: Lift
+        self,
+        functions: Mapping[str, Callable],
+        unknowns: ca.SX,
+        controls: ca.SX,
+        lift: Lift,
+        closed: bool = False,
     ) -> None:
-        self._controls = controls
+        self._controls, self._closed = controls, closed
+        self.closings: list[int] = []  # the inequalities that close a kink
+        self.saturates = False  # a max or min of a control is left as it is, in the dynamics
         self.norms: list[tuple[int, ca.SX]] = []  # the new unknowns that need the bound s ≥ 0
         self.switches: list[ca.SX] = []  # the formulas change branch where one of these is zero
         self.roundings: list[ca.SX] = []  # each ε of a norm that was left as it is
@@ -85,7 +96,21 @@ class Recorder:
         if not (self._lift and ca.depends_on(value, self._movable())):
             return value
         symbol, side = ca.SX.sym(name), -1 if name == "min" else 1
-        self._kinks.append(Kink(symbol, value, tuple(side * (symbol - p) for p in pieces), side))
+        if self._closed:
+            return reduce(lambda a, b: (a + b + side * self._shared_abs(a - b)) / 2, pieces)
+        limits = tuple(side * (symbol - piece) for piece in pieces)
+        self._kinks.append(Kink(symbol, value, limits, side, is_abs=name == "abs"))
+        return symbol
+
+    def _shared_abs(self, gap: ca.SX) -> ca.SX:
+        """One unknown for all kinks at one place. Two that cancel in part would each stick there."""
+        if not ca.depends_on(gap, self._movable()):
+            return ca.fabs(gap)
+        for kink in self._kinks:
+            if kink.is_abs and (ratio := _ratio(ca.fabs(gap), kink.value)):
+                return ratio * kink.symbol
+        symbol = ca.SX.sym("abs")
+        self._kinks.append(Kink(symbol, ca.fabs(gap), (symbol - gap, symbol + gap), 1, is_abs=True))
         return symbol
 
     def _root(self, square: Any) -> Any:
@@ -109,12 +134,25 @@ class Recorder:
         Returns the new unknowns and the values that they stand for.
         """
         lifted, exact = ca.SX(0, 1), ca.SX(0, 1)
+        steered = self._controls
+        for kink in self._kinks:
+            steered = ca.vertcat(steered, *[kink.symbol] * ca.depends_on(kink.value, steered))
+        limits: list[ca.SX] = []  # of lifted kinks in the dynamics, which may hold further ones
         for kink in reversed(self._kinks):
-            if _is_worth_lifting(kink, rows, self._unknowns, self._controls):
+            used = ca.vertcat(rows.cost, rows.rates, rows.equalities, rows.inequalities)
+            closed = self._closed and kink.is_abs and ca.depends_on(used, kink.symbol)
+            if closed or _is_worth_lifting(kink, rows, self._unknowns, self._controls):
                 rows.inequalities = ca.vertcat(rows.inequalities, *kink.limits)
+                if closed:
+                    self.closings.append(rows.inequalities.numel())
+                    rows.inequalities = ca.vertcat(
+                        rows.inequalities, -kink.limits[0] * kink.limits[1]
+                    )
+                limits += kink.limits * ca.depends_on(rows.rates, kink.symbol)
                 self.norms += [(lifted.numel(), kink.symbol)] * kink.is_norm
                 lifted, exact = ca.vertcat(lifted, kink.symbol), ca.vertcat(exact, kink.symbol)
             else:
+                self.saturates |= _saturates(kink, ca.vertcat(rows.rates, *limits), steered)
                 for part in ("cost", "rates", "equalities", "inequalities"):
                     setattr(rows, part, ca.substitute(getattr(rows, part), kink.symbol, kink.value))
             exact, rows.others, *self.switches = ca.substitute(
@@ -158,7 +196,25 @@ def _is_worth_lifting(kink: Kink, rows: Rows, unknowns: ca.SX, controls: ca.SX) 
     elif not ca.depends_on(ca.vertcat(rows.cost, rows.inequalities), symbol):
         return False
     harm = kink.side * ca.jacobian(ca.vertcat(rows.cost, -rows.inequalities), symbol)
-    symbols = ca.vertcat(ca.SX(0, 1), *ca.symvar(harm))
+    return not (_sampled(harm) < 0).any()
+
+
+def _saturates(kink: Kink, rates: ca.SX, steered: ca.SX) -> bool:
+    if kink.is_abs or kink.is_norm or not ca.depends_on(rates, kink.symbol):
+        return False
+    smooth = ca.depends_on(ca.jacobian(rates, kink.symbol), kink.symbol)  # as max(0, u)² is
+    return ca.depends_on(kink.value, steered) and not smooth
+
+
+def _ratio(first: ca.SX, second: ca.SX) -> float | None:
+    """The number that turns the second formula into the first, if there is one."""
+    ratios = _sampled(first / second)
+    return float(ratios[0, 0]) if np.ptp(ratios) < 1e-12 * ratios[0, 0] else None
+
+
+def _sampled(formulas: ca.SX) -> np.ndarray:
+    """A column of formulas, with a few positive values for all that they depend on."""
+    symbols = ca.vertcat(ca.SX(0, 1), *ca.symvar(formulas))
     samples = np.random.default_rng(0).uniform(0.1, 2.0, (4, symbols.numel()))
-    function = ca.Function("harm", [symbols], [harm])
-    return not any((function(sample).full() < 0).any() for sample in samples)
+    function = ca.Function("sampled", [symbols], [formulas])
+    return np.hstack([function(sample).full() for sample in samples])

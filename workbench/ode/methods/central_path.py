@@ -9,7 +9,7 @@ import numpy as np
 import param
 
 from workbench.model.ode.snapshot import ODESnapshot
-from workbench.ode.formulas.instance import Instance
+from workbench.ode.formulas.instance import instance_for_the_path
 from workbench.ode.formulas.jumps import time_breaks
 from workbench.ode.grid import Grid
 from workbench.ode.methods.settings import MOST_INTERVALS, ODESolver, most_intervals
@@ -59,7 +59,7 @@ class CentralPath(ODESolver):
     def _algorithm(
         problem: ODESnapshot, settings: Mapping[str, Any], start: ODESolution | None, log: list[str]
     ) -> Events:
-        instance, adaptive = Instance(problem), settings["adaptive"]
+        instance, adaptive = instance_for_the_path(problem), settings["adaptive"]
         check_ends(instance)
         keep = time_breaks(instance) if adaptive else np.empty(0)
         grid = Grid.uniform(settings["intervals"]).through(keep)

@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import Protocol
 
 from workbench.ode.adaptivity.accuracy import Accuracy
-from workbench.ode.adaptivity.remesh import prolongated, unwrapped
+from workbench.ode.adaptivity.remesh import prolongated, resampled, unwrapped
+from workbench.ode.collocation.profile import profile_of
 from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.transcription import Transcription
 from workbench.ode.grid import Grid
@@ -150,10 +151,13 @@ class Follower:
         old, point = here.position.nlp, here.position.point
         scaling = scaling or self._rescaling.shown_by(here) or old.scaling
         self._rescaling.adopt(here, scaling)
+        trajectory, duals = old.trajectory(point.x), old.multipliers(point, here.mu)
+        if grid and old.instance.form.edges:  # a finer mesh comes closer to them
+            profile = profile_of(old.instance, resampled(trajectory, grid), scaling.sizes)
+            scaling = replace(scaling, profile=profile)
         nlp = Transcription(old.instance, grid or old.grid, scaling)
         unit = old.scaling.objective / scaling.objective
         mu, former_mu = (min(FIRST_MU, unit * value) for value in (mu, max(mu, here.mu)))
-        trajectory, duals = old.trajectory(point.x), old.multipliers(point, here.mu)
         self._mesh.forget_estimate()
         self._damping = DampingSchedule()  # a finer mesh may need less damping, or none
         position = prolongated(nlp, trajectory, duals, former_mu)

@@ -81,7 +81,7 @@ def confirmed(outcome: Outcome, answer: Position, tol: float) -> Outcome | None:
 def _conditions(instance: Instance, without: tuple[int, ...]) -> list[int]:
     """The equalities of the ends, other than initial values."""
     first, count = len(instance.equations.anchored), len(instance.equations.ends.equalities)
-    return [row for row in range(first, count) if row not in without]
+    return [row for row in range(first, count) if row not in without and not instance.form.edges]
 
 
 def _efforts(position: Position, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:

@@ -121,7 +121,8 @@ def _waive(plan: Plan, row: int, position: Position) -> Plan:
 
 
 def _restore(plan: Plan) -> Plan:
-    return _reformulated(plan, Formulation(), resume=plan.earlier is not None)
+    form = replace(plan.instance.form, relaxed=False, waived=())
+    return _reformulated(plan, form, resume=plan.earlier is not None)
 
 
 def _second_opinion(plan: Plan) -> Plan:
@@ -133,12 +134,18 @@ def _relax(plan: Plan) -> Plan | None:
     point = plan.instance.equations.point
     if len(point.inequalities) < point.bounds + 2:
         return None
-    form = Formulation(plan.instance.form.lift, relaxed=True)
+    form = replace(plan.instance.form, relaxed=True, waived=())
     return _reformulated(plan, form, only_if_solved=True)
 
 
+def _close(plan: Plan) -> Plan | None:
+    form = Formulation(closed=True, edges=plan.instance.form.edges)
+    closed = _reformulated(plan, form)
+    return closed if closed.instance.equations.closings and not plan.instance.form.closed else None
+
+
 def _as_written(plan: Plan) -> Plan:
-    return _reformulated(plan, Formulation(Lift.NOTHING))
+    return _reformulated(plan, Formulation(Lift.NOTHING, edges=plan.instance.form.edges))
 
 
 def _better_control(plan: Plan, better: Trajectory) -> Plan:
@@ -181,6 +188,7 @@ REMEDIES = (
     Remedy("try the end condition briefly", Failure.NEARLY_IMPLIED, _second_opinion),
     Remedy("relax the inequalities by μ", Failure.STALLED, _relax),
     Remedy("go on from a better control", Failure.NOT_MINIMAL, _better_control),
+    Remedy("close the kinks", Failure.LIFTING, _close),
     Remedy("keep abs and max as written", Failure.LIFTING, _as_written),
 )
 # fmt: on

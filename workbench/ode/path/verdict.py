@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from workbench.ode.adaptivity.accuracy import NOTHING
 from workbench.ode.adaptivity.minimum_principle import BetterControl, better_control
-from workbench.ode.formulas.guess import complete
 from workbench.ode.formulas.jumps import jumps_along
 from workbench.ode.newton.events import Event, Halt
 from workbench.ode.path.goal import Arrival
+from workbench.ode.results.exactness import lifting_is_exact
 from workbench.ode.results.outcome import Outcome
 from workbench.ode.results.recording import Events
 from workbench.ode.start.reaching import check_feasible
@@ -97,28 +95,6 @@ def _discontinuity(answer: Event) -> Outcome | None:
 
 def exactly_lifted(outcome: Outcome, answer: Event, tol: float) -> Outcome:
     """The outcome, unless the smooth form of abs, max and min has changed the answer."""
-    if answer.position.nlp.instance.equations.lifted and not lifting_is_exact(answer, tol):
+    if not lifting_is_exact(answer, tol):
         return Outcome(Status.STALLED, "Its abs or max has no exact smooth form; use CentralPath.")
     return outcome
-
-
-def lifting_is_exact(answer: Event, tol: float) -> bool:
-    """Whether the result stands when abs, max and min take their true values again."""
-    position, nlp = answer.position, answer.position.nlp
-    true = complete(nlp.instance, nlp.trajectory(position.point.x), integrals=False)
-    states = nlp.instance.equations.states
-    seen = len(nlp.instance.problem.structure.states)
-    defects = nlp.split(nlp.evaluate(nlp.scaled(true)).c, 1)[0]
-    # Integrals may change, as long as the constraints on them still hold.
-    true.states[-1, seen:] += (
-        nlp.grid.weights @ defects * nlp.scaling.point_rows[1:][: defects.shape[1]]
-    )[seen:states]
-    at = nlp.evaluate(nlp.scaled(complete(nlp.instance, true, integrals=False)))
-    defects[:, seen:states] = 0.0
-    breaches = (
-        at.objective - position.at.objective,
-        (nlp.grid.weights @ np.abs(defects)).max(),
-        np.abs(nlp.split(at.c, 1)[1]).max(initial=0.0),
-        -at.g.min(initial=0.0),
-    )
-    return all(breach <= 30 * tol for breach in breaches)

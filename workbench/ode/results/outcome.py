@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.ode.newton.events import Event, PathPoint
+from workbench.ode.results.exactness import lifting_is_exact
 from workbench.status import Status
 
 _FEASIBLE = 1e-7  # the L¹ norm of the scaled violation
@@ -34,10 +35,11 @@ class Evidence:
         if nlp.instance.form.waived:
             return  # a point of another problem
         if isinstance(event, PathPoint) and event.error < _USEFUL:
-            self._best = min(self._best or event, event, key=lambda point: point.error)
+            better = not self._best or event.error < self._best.error
+            self._best = event if better and lifting_is_exact(event, event.error) else self._best
         if not self._feasible:
             violation = nlp.c_weights @ np.abs(at.c) - nlp.g_weights @ np.minimum(at.g, 0.0)
-            self._feasible = bool(violation < _FEASIBLE)
+            self._feasible = violation < _FEASIBLE and lifting_is_exact(event, _FEASIBLE)
 
     def applied_to(self, outcome: Outcome) -> Outcome:
         # A verdict with an answer rests on a replay, which sees more than the mesh does.

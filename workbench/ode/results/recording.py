@@ -94,6 +94,8 @@ def recorded(
         scaling=nlp.scaling,
         lifted=nlp.instance.form.lift >= Lift.KINKS,
         lifted_roundings=nlp.instance.form.lift is Lift.ROUNDED_KINKS_TOO,
+        closed_kinks=nlp.instance.form.closed,
+        edges=nlp.instance.form.edges,
         waived=nlp.instance.form.waived,
         remedies=tuple(dict.fromkeys(remedies)),
         damping=nlp.damping,

@@ -11,6 +11,7 @@ import numpy as np
 
 from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.transcription import Transcription
+from workbench.ode.formulas.edges import Edge
 from workbench.ode.formulas.instance import Formulation, Instance, Multipliers, Trajectory
 from workbench.ode.formulas.kinks import Lift
 from workbench.ode.formulas.pointwise import tabulate
@@ -44,6 +45,8 @@ class ODESolution(Solution):
     lifted: bool
     damping: np.ndarray
     lifted_roundings: bool = False
+    closed_kinks: bool = False
+    edges: tuple[Edge, ...] = ()
     waived: tuple[int, ...] = ()
     remedies: tuple[str, ...] = ()  # those that the run needed, in order
 
@@ -126,7 +129,9 @@ class ODESolution(Solution):
 
         own = self.instance
         plain = Instance(
-            self.problem, self.trajectory.grid.scheme.explicit, Formulation(Lift.NOTHING)
+            self.problem,
+            self.trajectory.grid.scheme.explicit,
+            Formulation(Lift.NOTHING, edges=self.edges),
         )
         trajectory, sizes = own.unlifted(self._limited), self.scaling.sizes[own.unlifted_index]
         level = float(np.fmax(self.error_estimate, self.settings["tol"]))
@@ -153,7 +158,8 @@ class ODESolution(Solution):
     @cached_property
     def instance(self) -> Instance:
         """The problem in standard form. For the package's own use."""
-        form = Formulation(Lift(self.lifted + self.lifted_roundings), waived=self.waived)
+        lift = Lift(self.lifted + self.lifted_roundings)
+        form = Formulation(lift, self.closed_kinks, self.edges, waived=self.waived)
         return Instance(self.problem, self.trajectory.grid.scheme.explicit, form)
 
     @cached_property
