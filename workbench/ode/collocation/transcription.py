@@ -148,7 +148,7 @@ class Transcription:
 
     @cached_property
     def relaxed(self) -> np.ndarray:
-        """1 on rows that need only g ≥ −μ, since a kink or an end condition may hold them at zero."""
+        """1 on rows that need only g ≥ −μ, as a kink or an end condition may hold them at 0."""
         equations, explicit = self.instance.equations, self.grid.scheme.explicit
         point, ends, states = equations.point.block, equations.ends.block, equations.states
         held = np.logical_or.reduce(ends.depends[1:])[0 if explicit else states :][:states]

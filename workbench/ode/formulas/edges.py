@@ -64,7 +64,11 @@ def bounded(structure: ODEStructure, edges: tuple[Edge, ...]) -> ODEStructure:
 
 
 def guarded(
-    states: ca.SX, tau: ca.SX, structure: ODEStructure, edges: tuple[Edge, ...], number: Callable[[Any], Any]
+    states: ca.SX,
+    tau: ca.SX,
+    structure: ODEStructure,
+    edges: tuple[Edge, ...],
+    number: Callable[[Any], Any],
 ) -> ca.SX:
     """The states as the formulas see them."""
     seen = ca.SX(states)

@@ -83,7 +83,9 @@ class Equations:
         inside = Recorder(
             self._plain, ca.vertcat(states, controls, parameters), controls, lift, closed
         )
-        seen = guarded(states, self._tau, structure, edges, lambda f: f.evaluate(self._static, self._plain))
+        seen = guarded(
+            states, self._tau, structure, edges, lambda f: f.evaluate(self._static, self._plain)
+        )
         names = self._scope(seen, self._tau, inside.functions, controls)
         integrands: Labelled = []
         totals: list[ca.SX] = []
@@ -291,7 +293,7 @@ class Equations:
 
     @cached_property
     def reached(self) -> np.ndarray:
-        """For each state and control, whether the control moves it, if only through other states."""
+        """For each state and control, whether the control moves it, even through other states."""
         rates = self.point.block.depends[1 : 1 + self.states]
         reached = rates[:, self.states : self.states + self.controls]
         while ((further := reached | rates[:, : self.states] @ reached) != reached).any():

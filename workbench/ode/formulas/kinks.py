@@ -103,7 +103,7 @@ class Recorder:
         return symbol
 
     def _shared_abs(self, gap: ca.SX) -> ca.SX:
-        """One unknown for all kinks at one place. Two that cancel in part would each stick there."""
+        """One unknown for all kinks at one place. Two that cancel in part would stick there."""
         if not ca.depends_on(gap, self._movable()):
             return ca.fabs(gap)
         for kink in self._kinks:

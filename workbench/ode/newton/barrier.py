@@ -25,6 +25,7 @@ _SHORTEST = 1e-6  # of the longest step: the search has failed below this
 _CRAWL = 0.05  # a step this short is taken as a sign of jamming
 # Where two stiff limits hold one control and a state, their terms cancel to about this in a pivot.
 _ROUNDING_SHIFT = 1e-6
+_NOISE = 1e-15  # of a scaled inequality. At a tight tolerance, slacks are smaller.
 _DOMINANT = 1.0  # a shift that outweighs the scaled problem's own curvature
 _LOST = 1e6  # a shift this large means that the multipliers have exploded
 
@@ -173,6 +174,6 @@ class BarrierSteps:
 
     def _safeguarded(self, position: Position) -> Position:
         """Let w catch up with g, and keep η within reach of μ/w."""
-        w = np.maximum(position.point.w, position.g(self.mu))
+        w = np.maximum(position.point.w, position.g(self.mu) - _NOISE)
         central = self.mu / w
         return position.paired(w, np.clip(position.point.eta, 1e-8 * central, 1e8 * central))

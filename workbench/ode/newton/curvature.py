@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from workbench.ode.collocation.transcription import Point, Transcription
@@ -34,3 +36,14 @@ def shift_shares(nlp: Transcription, point: Point) -> np.ndarray | float:
     lack = np.maximum(lack, 0.0)
     mean = lack.sum() / nlp.x_weights.sum()
     return _EVERYWHERE + lack / nlp.x_weights / mean if mean > 0 else 1.0
+
+
+def looks_convex(nlp: Transcription, point: Point) -> bool:
+    """Linear equalities, and no negative entry on the diagonal of the user's other formulas."""
+    count, part = nlp.layout.formula_curvatures, nlp.instance.equations.point
+    rest = replace(point, lam=0 * point.lam, eta=point.eta.copy())
+    nlp.split(rest.eta)[0][:, len(part.inequalities) - part.kink_sides :] = 0.0
+    first, second, values = _entries(nlp, rest)
+    equalities = replace(point, lam=np.cos(np.arange(len(point.lam))), eta=0 * point.eta)
+    curved = nlp.hessian(equalities, 0 * point.w, cost=0.0)[:count].any()
+    return not curved and values[first == second].min(initial=0.0) >= 0

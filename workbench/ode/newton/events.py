@@ -74,6 +74,18 @@ def within(count: int, steps: Generator[Event, None, T]) -> Generator[Event, Non
     raise Halt(Status.STALLED)
 
 
+def shown_as(
+    change: Callable[[Event], Event], steps: Generator[Event, None, T]
+) -> Generator[Event, None, T]:
+    """The steps of a related problem, each reported as a point of the user's own."""
+    while True:
+        try:
+            event = next(steps)
+        except StopIteration as end:
+            return end.value
+        yield change(event)
+
+
 def until(
     steps: Generator[Event, None, T], finding: Callable[[Position], U | None]
 ) -> Generator[Event, None, T | U]:
@@ -86,6 +98,10 @@ def until(
         yield event
         if (found := finding(event.position)) is not None:
             return found
+
+
+class OutOfBudgetError(Exception):
+    """Raised inside an algorithm that has used up its steps or its time."""
 
 
 class Halt(Exception):  # noqa: N818

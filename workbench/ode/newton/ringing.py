@@ -24,9 +24,10 @@ def damped(position: Position, strength: float) -> Position:
     nlp, point = position.nlp, position.point
     if strength:
         instance, block = nlp.instance, nlp.instance.equations.point.block
-        active = nlp.grid.by_interval(nlp.split(point.w < point.eta)[0]).any(axis=1)
+        tight = nlp.split(point.w < point.eta)[0]
         # The sides of a kink only define its unknown, and leave the controls free.
-        active[:, active.shape[1] - instance.equations.point.kink_sides :] = False
+        tight[:, tight.shape[1] - instance.equations.point.kink_sides :] = False
+        active = nlp.grid.by_interval(tight).any(axis=1)
         free = ~(active @ block.depends[block.inequalities, instance.controls])
         for _ in range(_REACH):
             padded = np.pad(free, ((1, 1), (0, 0)))

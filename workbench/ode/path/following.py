@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
@@ -16,10 +17,11 @@ from workbench.ode.iterate import Phase
 from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, within
 from workbench.ode.newton.ringing import DampingSchedule, damped
 from workbench.ode.newton.system import Position
-from workbench.ode.path.goal import Arrival, Goal
+from workbench.ode.path.goal import Arrival, Goal, holds_a_switch
 from workbench.ode.path.mesh_control import MeshControl
 from workbench.ode.path.rescaling import Rescaling
 from workbench.ode.start.reaching import FIRST_MU, reach_path
+from workbench.ode.start.stretching import with_free_switches
 from workbench.status import Status
 
 _LAST_CENTERING = 0.1  # the duality gap is μ for each inequality only near the path
@@ -44,6 +46,9 @@ class OnJam(Protocol):
     def off_path(self, mu: float) -> float | None:
         """The steps began off the path, as on a new mesh."""
 
+    def unpinned(self, here: PathPoint, accuracy: Accuracy) -> Generator[Event, None, Event | None]:
+        """Where the mesh holds a switch in place: a point with better switches, if one is found."""
+
 
 class Follower:
     """One walk along the path. `furthest` is the latest point that it reached."""
@@ -55,6 +60,8 @@ class Follower:
         self._mesh, self._rescaling = MeshControl(goal), Rescaling()
         self._damping = DampingSchedule()
         self._setbacks = self._polishings = 0
+        self._stretched = False
+        self._may_unpin = goal.adaptive and not goal.keep.size
 
     def follow(self, here: PathPoint) -> Generator[Event, None, Arrival]:
         """From a point of the path to the tolerance."""
@@ -62,6 +69,9 @@ class Follower:
         here = yield from self._centred(here)
         while True:
             here, accuracy = yield from self._settled(here)
+            if self._may_unpin and holds_a_switch(here, accuracy):
+                here = yield from self._unpinned(here, accuracy)
+                continue
             # Estimate.
             here, accuracy = self._mesh.estimate(here, accuracy)
             yield here
@@ -76,10 +86,15 @@ class Follower:
             else:
                 # Stop: the barrier and the mesh are both within their share of the tolerance.
                 status = Status.SOLVED if self._mesh.sufficient else Status.MESH_LIMIT
+                if self._stretched:
+                    with suppress(Halt):
+                        here = yield from with_free_switches(here, accuracy)
+                    yield here
                 return Arrival.at(here, accuracy, status)
 
     def rejoin(self, near: PathPoint, least_mu: float) -> Generator[Event, None, Arrival]:
         """To the tolerance again, from an answer that was disturbed."""
+        self._may_unpin = False
         aim = (least_mu, False) if least_mu > 2 * near.mu else (near.mu, True)
         here = yield from self._moved(near, *aim)
         return (yield from self.follow(here))
@@ -107,6 +122,16 @@ class Follower:
                 here = yield from self._polished(here)
             else:
                 return here, accuracy
+
+    def _unpinned(self, here: PathPoint, accuracy: Accuracy) -> Reaching:
+        self._may_unpin = False
+        with suppress(Halt):
+            if near := (yield from self._on_jam.unpinned(here, accuracy)):
+                steps = reach_path(near.position, near.mu, self._centering(True), "barrier")
+                here = yield from within(_STEPS_PER_LEVEL, steps)
+                self._mesh.forget_estimate()
+                self._stretched = True
+        return here
 
     def _polished(self, here: PathPoint) -> Reaching:
         self._polishings += 1

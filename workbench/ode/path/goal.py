@@ -11,6 +11,8 @@ from workbench.ode.adaptivity.switches import PinnedSwitches, pinned_switches
 from workbench.ode.newton.events import PathPoint
 from workbench.status import Status
 
+_FORMED = 1e-2  # the μ from which the arcs of the controls show
+
 
 @dataclass(frozen=True)
 class Refinement:
@@ -53,3 +55,12 @@ class Arrival:
     def pinning(self) -> float:
         """What the objective loses, relatively, by switches that the mesh holds in place."""
         return self.pins.gain / self.accuracy.size if self.pins else 0.0
+
+
+def holds_a_switch(here: PathPoint, accuracy: Accuracy) -> bool:
+    """Whether, before the path's end, moving a switch would gain more than the tolerance."""
+    nlp = here.position.nlp
+    if here.mu > _FORMED or nlp.scaling.profile or nlp.instance.form.waived:
+        return False
+    pins = pinned_switches(here.position, here.mu)
+    return pins is not None and pins.gain > accuracy.tol * accuracy.size

@@ -8,9 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from workbench.ode.adaptivity.accuracy import Accuracy
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.grid import Grid
-from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, within
+from workbench.ode.newton.curvature import looks_convex
+from workbench.ode.newton.events import (
+    Event,
+    Halt,
+    OutOfBudgetError,
+    PathPoint,
+    Reaching,
+    shown_as,
+    within,
+)
 from workbench.ode.path.contraction_control import ContractionControl
 from workbench.ode.path.following import Controller, Follower
 from workbench.ode.path.goal import Goal
@@ -21,7 +31,8 @@ from workbench.ode.path.verdict import exactly_lifted, minimum_principle, post_m
 from workbench.ode.path.warm import resume
 from workbench.ode.results.outcome import Outcome
 from workbench.ode.results.recording import Events
-from workbench.ode.start.attempts import begin
+from workbench.ode.results.rivals import against, warned_of
+from workbench.ode.start.attempts import NEWTON, begin
 from workbench.status import Status
 
 # A path that is lost so often, from such different starts, will be lost again. Two more are
@@ -29,6 +40,8 @@ from workbench.status import Status
 _LOST_PATHS = 3
 # One start can run wild by itself. This many that end alike show that the problem is the cause.
 _PROOFS = {Status.UNBOUNDED: 3, Status.UNDEFINED: 3}
+
+_HARD_START = 40  # steps to the path. After so many, the guess has not chosen the optimum.
 
 
 class _Ending(NamedTuple):
@@ -48,17 +61,21 @@ class Recovery:
         sigma: float | None = None,
     ) -> None:
         self._log, self._new_controller, self._sigma = log, new_controller, sigma
+        self._attempt = NEWTON  # the latest
+        self._start_steps = 0
 
     def solve(self, plan: Plan) -> Events:
         """One formulation after another, until an outcome stands."""
         ending, used = (yield from self._diagnosed(plan)), set[str]()
         while following := self._remedied(plan, ending.failures, used, *ending.finding):
             plan = following
-            again = yield from self._diagnosed(plan)
-            if not plan.only_if_solved or (
-                again.converged and _beats(again.outcome, ending.outcome)
-            ):
-                ending = again
+            try:
+                again = yield from self._diagnosed(plan)
+            except OutOfBudgetError:
+                if ending.outcome.status is not Status.SOLVED:
+                    raise
+                break
+            ending = _kept(plan, ending, again)
         return ending.outcome
 
     def enter_path(self, instance: Instance, grid: Grid, hint: Trajectory | None) -> Reaching:
@@ -83,8 +100,14 @@ class Recovery:
     def off_path(self, mu: float) -> float | None:
         return next((remedy.apply(mu) for remedy in self._using(Failure.JAMMED)), None)
 
+    def unpinned(self, here: PathPoint, accuracy: Accuracy) -> Generator[Event, None, Event | None]:
+        for remedy in self._using(Failure.PINNED_EARLY):
+            return (yield from remedy.apply(here, accuracy))
+        return None
+
     def _diagnosed(self, plan: Plan) -> Generator[Event, None, _Ending]:
         steps = self._from_each_start(plan)
+        steps = against(plan.rival, steps) if plan.rival else steps
         try:
             watched = until_implied(steps) if plan.may_waive else steps
             found = yield from (within(plan.most_steps, watched) if plan.most_steps else watched)
@@ -92,7 +115,22 @@ class Recovery:
             return _Ending(Outcome(Status.STALLED))
         if not isinstance(found, Outcome):
             return _Ending(Outcome(Status.STALLED), {Failure.IMPLIED}, found)
-        return _diagnosis(plan, found)
+        ending = _diagnosis(plan, found)
+        answer = found.answer if ending.converged and not ending.failures else None
+        if (
+            answer
+            and self._was_hard(plan)
+            and not looks_convex(answer.position.nlp, answer.position.point)
+        ):
+            return ending._replace(failures={Failure.HARD_START}, finding=(answer, self._attempt))
+        return ending
+
+    def _was_hard(self, plan: Plan) -> bool:
+        return self._start_steps > _HARD_START and not (plan.only_if_solved or plan.earlier)
+
+    def _counted(self, event: Event) -> Event:
+        self._start_steps += 1
+        return event
 
     def _from_each_start(self, first: Plan) -> Events:
         """One start after another, until one leads to the end of the path."""
@@ -103,7 +141,8 @@ class Recovery:
         while plan:
             follower = None
             try:
-                here = yield from _onto_path(plan)
+                self._attempt = plan.attempt
+                here = yield from shown_as(self._counted, _onto_path(plan))
                 follower = self.follower(plan.goal)
                 return (yield from self._to_the_end(follower, here, plan.goal))
             except Halt as halt:
@@ -113,7 +152,7 @@ class Recovery:
                 return Outcome(status, halts[-1].cause)
             lost += [follower.furthest] if follower else []
             failures = {Failure.NO_ANSWER, *[Failure.LOST] * bool(lost)}
-            hopeless = len(lost) >= _LOST_PATHS + 2 * first.resume
+            hopeless = first.rival or len(lost) >= _LOST_PATHS + 2 * first.resume
             plan = None if hopeless else self._remedied(plan, failures, used)
         if lost:
             return (yield from post_mortem(min(lost, key=lambda point: point.mu)))
@@ -151,6 +190,15 @@ def _onto_path(plan: Plan) -> Reaching:
     if plan.resume and plan.earlier:
         return resume(plan.instance, plan.grid, plan.goal, plan.earlier)
     return begin(plan.instance, plan.grid, plan.attempt, plan.hint)
+
+
+def _kept(plan: Plan, former: _Ending, new: _Ending) -> _Ending:
+    """Which ending stands, with a warning if a second start has shown another optimum."""
+    adopted = not plan.only_if_solved or (new.converged and _beats(new.outcome, former.outcome))
+    kept, other = (new, former) if adopted else (former, new)
+    return (
+        kept._replace(outcome=warned_of(other.outcome.answer, kept.outcome)) if plan.rival else kept
+    )
 
 
 def _beats(new: Outcome, former: Outcome) -> bool:

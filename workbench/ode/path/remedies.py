@@ -11,6 +11,7 @@ from typing import Any
 from workbench.ode.formulas.instance import Formulation, Instance, Trajectory
 from workbench.ode.formulas.kinks import Lift
 from workbench.ode.grid import Grid
+from workbench.ode.newton.events import Event
 from workbench.ode.newton.system import Position
 from workbench.ode.path.goal import AS_MU_FALLS, AT_THE_END, Goal
 from workbench.ode.path.switch_moves import with_switches_moved
@@ -19,6 +20,7 @@ from workbench.ode.results.solution import ODESolution
 from workbench.ode.start.attempts import NEWTON, Attempt
 from workbench.ode.start.balls import filled
 from workbench.ode.start.reaching import FIRST_MU
+from workbench.ode.start.stretching import stretched
 
 _RETREAT = 100  # the factor on μ; the region of convergence widens about as much
 _SECOND_OPINION = 150  # steps. A doubt about an answer is confirmed quickly, or not at all.
@@ -37,6 +39,7 @@ class Plan:
     attempt: Attempt = NEWTON
     may_waive: bool = True  # look out for an end condition that the others imply
     most_steps: int | None = None
+    rival: Event | None = None  # an answer that it must be on its way to beat
     only_if_solved: bool = False  # and better; else what the plan before it found stands
 
 
@@ -44,7 +47,8 @@ class Failure(Enum):
     # On the way along the path, which then goes on.
     TOO_FAR = auto()  # a step along the path does not return to it
     JAMMED = auto()  # barrier steps from elsewhere do not reach the path at some μ
-    PINNED = auto()  # the mesh holds a switch of the controls in place
+    PINNED_EARLY = auto()  # the mesh holds a switch of the controls in place
+    PINNED = auto()  # it still does at the path's end
     # Of one start. The remedy changes the plan, for the same formulation.
     LOST = auto()  # the path was reached, and then lost
     NO_ANSWER = auto()  # so, or it was never reached
@@ -54,6 +58,7 @@ class Failure(Enum):
     NEARLY_IMPLIED = auto()  # one that was left out is missed narrowly
     STALLED = auto()
     NOT_MINIMAL = auto()  # another control has a lower Hamiltonian
+    HARD_START = auto()  # the problem is not convex, and its guess was far from the path
     LIFTING = auto()  # no answer stands with the true abs, max and min
 
 
@@ -153,6 +158,12 @@ def _better_control(plan: Plan, better: Trajectory) -> Plan:
     return replace(plan, most_steps=_SECOND_OPINION, only_if_solved=True)
 
 
+def _second_start(plan: Plan, first: Event, used: Attempt) -> Plan:
+    attempt = _SHOT if used.simulate else _SIMULATED
+    return replace(plan, attempt=attempt, hint=None, rival=first, only_if_solved=True)
+
+
+_SIMULATED, _SHOT = Attempt(1e-4, 100, simulate=True), Attempt(1e-4, 100, shoot=True)
 _UNGUESSED = Attempt(1e-3, 80, use_guess=False)
 
 # The first that answers a failure is used. docs/benchmarks.md has what each is worth.
@@ -160,6 +171,7 @@ _UNGUESSED = Attempt(1e-3, 80, use_guess=False)
 REMEDIES = (
     Remedy("halve the step in log μ", Failure.TOO_FAR, _half_step),
     Remedy("retreat along the path", Failure.JAMMED, _retreat),
+    Remedy("let time stretch", Failure.PINNED_EARLY, stretched),
     Remedy("move the mesh with a switch", Failure.PINNED, with_switches_moved),
 
     Remedy("refine only at the path's end", Failure.LOST, _refine_at_the_end),
@@ -170,7 +182,7 @@ REMEDIES = (
     Remedy("fill the sphere of the controls", Failure.NO_ANSWER,
            _start(Attempt(1e-3, 200, in_ball=True), lambda plan: filled(plan.instance))),
     Remedy("penalty method", Failure.NO_ANSWER, _start(Attempt(1e-3, 200))),
-    Remedy("simulate the guess", Failure.NO_ANSWER, _start(Attempt(1e-4, 100, simulate=True))),
+    Remedy("simulate the guess", Failure.NO_ANSWER, _start(_SIMULATED)),
     Remedy("30 times the duration", Failure.NO_ANSWER,
            _start(Attempt(1e-4, 80, stretch=30.0), _free_time)),
     Remedy("a twentieth of the duration", Failure.NO_ANSWER,
@@ -180,7 +192,7 @@ REMEDIES = (
     Remedy("100,000 times the duration", Failure.NO_ANSWER,
            _start(Attempt(1e-3, 60, stretch=1e5), _endless_time)),
     Remedy("ignore the guess", Failure.NO_ANSWER, _start(_UNGUESSED)),
-    Remedy("best of random controls", Failure.NO_ANSWER, _start(Attempt(1e-4, 100, shoot=True))),
+    Remedy("best of random controls", Failure.NO_ANSWER, _start(_SHOT)),
     Remedy("patient start on a finer mesh", Failure.NO_ANSWER, _patient_start),
 
     Remedy("leave out an implied end condition", Failure.IMPLIED, _waive),
@@ -188,6 +200,7 @@ REMEDIES = (
     Remedy("try the end condition briefly", Failure.NEARLY_IMPLIED, _second_opinion),
     Remedy("relax the inequalities by μ", Failure.STALLED, _relax),
     Remedy("go on from a better control", Failure.NOT_MINIMAL, _better_control),
+    Remedy("a second start of another kind", Failure.HARD_START, _second_start),
     Remedy("close the kinks", Failure.LIFTING, _close),
     Remedy("keep abs and max as written", Failure.LIFTING, _as_written),
 )

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Generator, Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,13 +18,15 @@ from workbench.ode.formulas.instance import Instance
 from workbench.ode.formulas.kinks import Lift
 from workbench.ode.grid import Grid
 from workbench.ode.iterate import ODEIterate, Step
-from workbench.ode.newton.events import Event, Halt, PathPoint
+from workbench.ode.newton.events import Event, Halt, OutOfBudgetError, PathPoint
 from workbench.ode.newton.system import Position, residual_norm
+from workbench.ode.results.blame import edge_notes, stuck_on
 from workbench.ode.results.outcome import Evidence, Outcome
 from workbench.ode.results.solution import ODESolution
 from workbench.status import Status
 
 _KEPT = ("short-step", "sqp")  # phases whose iterates are kept, on the path or not
+_STUCK = (Status.STALLED, Status.STEP_LIMIT, Status.INFEASIBLE)
 Events = Generator[Event, None, Outcome]
 
 
@@ -42,6 +45,7 @@ def recorded(
     steps: list[Step] = []
     path: list[ODEIterate] = []
     event = iterate = outcome = None
+    paths: WeakKeyDictionary[Any, tuple[ODEIterate, ...]] = WeakKeyDictionary()  # up to each point
     evidence = Evidence()
     while outcome is None:
         began = time.perf_counter()
@@ -54,9 +58,9 @@ def recorded(
                 outcome = Outcome(halt.status, halt.cause)
             else:
                 if count >= settings["max_steps"]:
-                    outcome = Outcome(Status.STEP_LIMIT)
+                    outcome = _in_hand(events) or Outcome(Status.STEP_LIMIT)
                 elif seconds >= settings["max_seconds"]:
-                    outcome = Outcome(Status.TIME_LIMIT)
+                    outcome = _in_hand(events) or Outcome(Status.TIME_LIMIT)
                 else:
                     event, count = following, count + following.is_step
                     evidence.note(event)
@@ -66,16 +70,22 @@ def recorded(
             steps.append(iterate.step)
             if iterate.step.on_path or iterate.step.phase in _KEPT:
                 _extend(path, iterate)
+                paths[event] = tuple(path) if isinstance(event, PathPoint) else ()
             yield iterate
     outcome = evidence.applied_to(outcome)
     if outcome.answer is not None and outcome.answer is not event:
         event, iterate = outcome.answer, _iterate(outcome.answer, count)
+        path = list(paths.get(event) or path)
     if event is None or iterate is None:
         with np.errstate(all="ignore"):
             event = _bare_guess(problem, settings["intervals"])
             iterate = _iterate(event, 0)
     nlp, point = event.position.nlp, event.position.point
     advice = outcome.status.advice
+    if outcome.status in _STUCK:
+        with np.errstate(all="ignore"):
+            residual = "" if outcome.cause or not count else stuck_on(event)
+            advice = " ".join(filter(None, (advice, residual, edge_notes(nlp.instance))))
     return ODESolution(
         problem=problem,
         method=method,
@@ -100,6 +110,17 @@ def recorded(
         remedies=tuple(dict.fromkeys(remedies)),
         damping=nlp.damping,
     )
+
+
+def _in_hand(events: Events) -> Outcome | None:
+    """The solution that the algorithm has, if it was only looking for a better one."""
+    try:
+        events.throw(OutOfBudgetError)
+    except StopIteration as end:
+        return end.value
+    except OutOfBudgetError:
+        pass
+    return None
 
 
 def _extend(path: list[ODEIterate], iterate: ODEIterate) -> None:

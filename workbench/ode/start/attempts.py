@@ -17,7 +17,7 @@ from workbench.ode.formulas import guess
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.grid import Grid
 from workbench.ode.newton.barrier import BarrierSteps, NotConvexError, unbounded
-from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, until, within
+from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, shown_as, until, within
 from workbench.ode.newton.penalty import Penalty
 from workbench.ode.newton.system import Position
 from workbench.ode.start import shooting
@@ -58,7 +58,7 @@ def begin(
 ) -> Reaching:
     """One attempt to reach the path at `FIRST_MU`, from the hint or else from the guess."""
     if attempt.in_ball and (ball := filled(instance)):
-        hint = yield from _as_points_of(instance, _near_the_optimum(ball, grid, attempt, hint))
+        hint = yield from _shape_from(ball, instance, grid, attempt)
     if not attempt.early_exit or grid.intervals <= 2 * _SEARCH_INTERVALS:
         return (yield from _search(instance, grid, attempt, hint))
     if not attempt.softness:  # a convex problem needs no search, and so no coarse mesh
@@ -75,27 +75,27 @@ def begin(
     return (yield from within(attempt.steps, reach_path(position, FIRST_MU, 0.5, "start")))
 
 
-def _near_the_optimum(
-    instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None
-) -> Reaching:
-    found = yield from begin(instance, grid, attempt, hint)
-    yield found
-    steps = reach_path(found.position, _NEAR_MU, 0.5, "start")
-    return (yield from within(attempt.steps, steps))
+def _shape_from(
+    ball: Instance, instance: Instance, grid: Grid, attempt: Attempt
+) -> Generator[Event, None, Trajectory]:
+    """Nearly the optimum of a problem with the same unknowns."""
 
+    def steps() -> Reaching:
+        found = yield from begin(ball, grid, attempt)
+        yield found
+        return (
+            yield from within(attempt.steps, reach_path(found.position, _NEAR_MU, 0.5, "start"))
+        )
 
-def _as_points_of(instance: Instance, steps: Reaching) -> Generator[Event, None, Trajectory]:
-    """The steps of a problem with the same unknowns, and the trajectory that they end with."""
-    while True:
-        try:
-            event = next(steps)
-        except StopIteration as end:
-            return end.value.position.nlp.trajectory(end.value.position.point.x)
+    def on_the_sphere(event: Event) -> Event:
         own = event.position.nlp
         trajectory = own.trajectory(event.position.point.x)
         rows = scaling.scaling_for(instance, trajectory, own.scaling.sizes)
         position = interior(Transcription(instance, own.grid, rows), trajectory)
-        yield Event(position, event.mu, "start", event.details)
+        return Event(position, event.mu, "start", event.details)
+
+    near = (yield from shown_as(on_the_sphere, steps())).position
+    return near.nlp.trajectory(near.point.x)
 
 
 def _search(instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None) -> Reaching:

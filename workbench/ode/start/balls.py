@@ -16,7 +16,7 @@ _FAR = 1e9  # outside any sphere
 
 
 def filled(instance: Instance) -> Instance | None:
-    """The problem with each such sphere filled, or None if it has none. It has the same unknowns."""
+    """The problem in the same unknowns with each such sphere filled; None if it has none."""
     part, structure = instance.equations.point, instance.problem.structure
     rows = dict(enumerate(part.equalities, 1))
     z = np.zeros((3, part.block.size))
