@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.ode.collocation.transcription import Transcription
-from workbench.ode.formulas.guess import inside_bounds
-from workbench.ode.formulas.instance import Multipliers, Trajectory
+from workbench.ode.formulas.guess import complete, inside_bounds
+from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
 from workbench.ode.grid import Grid
 from workbench.ode.newton import complementarity
 from workbench.ode.newton.system import Position
@@ -94,6 +94,8 @@ def prolongated(
     """An iterate from any mesh and scaling as a position of `nlp`, with w·η = μ."""
     old, grid, instance = trajectory.grid, nlp.grid, nlp.instance
     moved = resampled(limited_controls(instance, trajectory), grid)
+    if instance.equations.norms:
+        moved = _inside_cones(instance, trajectory, moved)
     # Multipliers of state constraints may be nearly Dirac measures: keep their mass.
     mass = np.vstack([0 * duals.eta[:1], np.cumsum(old.weights[:, None] * duals.eta, axis=0)])
     old_cells, cells = (np.concatenate([[0.0], np.cumsum(g.weights)]) for g in (old, grid))
@@ -108,9 +110,25 @@ def prolongated(
     g, eta = position.g(mu), position.point.eta
     w, central_eta = complementarity.centred(g, eta, mu)
     w, eta = np.maximum(w, np.abs(g)), np.maximum(central_eta, eta)
+    if instance.equations.norms:  # near a cone's tip, only the slack tells the size of η
+        part = instance.equations.point
+        sides = np.zeros(len(g), dtype=bool)
+        nlp.split(sides)[0][:, : len(instance.equations.norms)] = True
+        nlp.split(sides)[0][:, len(part.inequalities) - part.kink_sides :] = True
+        w, eta = np.where(sides & (g > 0), g, w), np.where(sides & (g > 0), mu / g, eta)
     # Pairs much tighter than the iterate is accurate would block the first steps.
     lift = np.maximum(nlp.g_weights @ np.abs(g * eta - mu) / (w * eta), 1.0)
     return position.paired(np.where(w < eta, w * lift, w), np.where(w < eta, eta, eta * lift))
+
+
+def _inside_cones(instance: Instance, old: Trajectory, new: Trajectory) -> Trajectory:
+    """The new trajectory with each stand-in for a norm as far above that norm as it was."""
+    gaps = np.maximum(old.controls - complete(instance, old, integrals=False).controls, 1e-300)
+    norms, controls = complete(instance, new, integrals=False).controls, new.controls.copy()
+    for column in np.array(instance.equations.norms) - instance.controls.start:
+        gap = np.exp(np.interp(new.grid.tau, old.grid.tau, np.log(gaps[:, column])))
+        controls[:, column] = norms[:, column] + gap
+    return replace(new, controls=controls)
 
 
 def unwrapped(position: Position) -> Position:

@@ -25,6 +25,7 @@ _SHORTEST = 1e-6  # of the longest step: the search has failed below this
 _CRAWL = 0.05  # a step this short is taken as a sign of jamming
 # Where two stiff limits hold one control and a state, their terms cancel to about this in a pivot.
 _ROUNDING_SHIFT = 1e-6
+_FLAT_SHIFT = 1e-8  # the same for a control that nothing depends on
 _NOISE = 1e-15  # of a scaled inequality. At a tight tolerance, slacks are smaller.
 _DOMINANT = 1.0  # a shift that outweighs the scaled problem's own curvature
 _LOST = 1e6  # a shift this large means that the multipliers have exploded
@@ -112,7 +113,7 @@ class BarrierSteps:
 
     def _is_negligible(self, system: NewtonSystem) -> bool:
         """Whether the shift is too small to hide a better point."""
-        rounding = _ROUNDING_SHIFT if system.nlp.instance.equations.mixed.size else 0.0
+        rounding = _ROUNDING_SHIFT if system.nlp.instance.equations.mixed.size else _FLAT_SHIFT
         return system.shift <= min(max(100 * self.mu, rounding), 0.01)
 
     def _search(self, system: NewtonSystem, near: bool) -> tuple[Position | None, float]:
