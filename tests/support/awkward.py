@@ -239,3 +239,15 @@ def epidemic():
     states = {"s": (0.999, None, f"-{infections}")}
     states["i"] = (0.001, None, f"{infections} - 0.1*i", {"max": 0.02})
     return problem(300, states, {"u": {"min": 0, "max": 0.7}}, "u")
+
+
+def car(x, y, heading):
+    """The least time to a pose, for a car that may reverse (Reeds and Shepp)."""
+    states = {"x": (0, x, "v*cos(a)"), "y": (0, y, "v*sin(a)"), "a": (0, heading, "v*k")}
+    return problem({}, states, {"v": BOX, "k": BOX}, 0, "tf")
+
+
+def slow_swing_up():
+    """It has a local optimum for each number of swings."""
+    states = {"a": (0, "pi", "w"), "w": (0, 0, "u - sin(a)")}
+    return problem(15, states, {"u": {"min": -0.6, "max": 0.6}}, "u^2")

@@ -108,7 +108,7 @@ def test_a_slowly_growing_utility_has_no_optimum(utility):
 
 def test_growth_with_bounded_controls_is_never_called_unbounded():
     solution = wb.solve(problem(13, {"x": (1, None, "u*x")}, SHARE, "(1 - u)*x", sense="maximize"))
-    assert solution.status == "stalled" or solution.objective == pytest.approx(exp(12), rel=2e-6)
+    assert solution.success and solution.objective == pytest.approx(exp(12), rel=2e-6)
 
 
 def test_an_optimum_far_beyond_the_tether_is_still_found():

@@ -1,9 +1,11 @@
 """Each remedy has a problem that it solves, and that is not solved as soon without it."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
-from awkward import AWKWARD, BOXED, epidemic
-from closed_forms import CLOSED_FORMS, problem
+from awkward import AWKWARD, BOXED, FREE, car, epidemic, slow_swing_up, where
+from closed_forms import problem
 from gallery import with_random_guess
 
 import workbench as wb
@@ -13,6 +15,27 @@ from workbench.ode.path.remedies import REMEDIES
 
 def awkward(name, **settings):
     return lambda: (AWKWARD[name][0](), settings)
+
+
+def plain(described):
+    return lambda: (described, {})
+
+
+def rendezvous():
+    states = {
+        "x": (0.05, 0, "a"),
+        "y": (1.8, 0, "b"),
+        "a": (-0.71, 0, "3*x + 2*b + u"),
+        "b": (0.895, 0, "-2*a + v"),
+        "m": (1, None, "-0.03*sqrt(u^2 + v^2)"),
+    }
+    return problem(8, states, {"u": {}, "v": {}}, 0, "-m", **where(path=["u^2 + v^2 <= 9"]))
+
+
+def capped_epidemic():
+    cases = "0.6*(1 - u)*s*i"
+    states = {"s": (1, None, f"-{cases}"), "i": (1e-6, None, f"{cases} - 0.3*i", {"max": 0.04})}
+    return problem(160, states, {"u": {"min": 0, "max": 0.75}}, "u")
 
 
 def badly_guessed(name, seed):
@@ -50,27 +73,41 @@ def after_sqp():
 
 RESCUED = {
     "halve the step in log μ": awkward("time_guess_far_too_long"),
-    "retreat along the path": awkward("coasting_with_a_norm_as_cost"),
-    "move the mesh with a switch": lambda: (CLOSED_FORMS["concave_cost"][0](), {}),
-    "refine only at the path's end": awkward(
-        "coasting_at_the_tip_of_a_cone", intervals=60, tol=1e-7
+    "retreat along the path": lambda: (wb.example("windshear_rounded"), {"tol": 1e-9}),
+    "let time stretch": plain(car(0.55, -0.92, -1.84)),
+    "move the mesh with a switch": plain(
+        problem(1, {"x": (0, None, "u")}, BOXED, "u*(t - 0.3) - u^2 + where(t > 0.8, u, 0)")
     ),
+    "refine only at the path's end": plain(rendezvous()),
     "ignore the guess": awkward("huge_range_for_infinity"),
     "drop the earlier multipliers": after_sqp,
     "penalty method": badly_guessed("windshear", 9),
-    "simulate the guess": swing_up(0.6),
+    "fill the sphere of the controls": plain(wb.load(Path(__file__).with_name("low_thrust.toml"))),
+    "simulate the guess": plain(capped_epidemic()),
     "30 times the duration": swing_up(0.3),
-    "a twentieth of the duration": slide(1e-3),
     "1,000 times the duration": car_in_a_valley,
     "100,000 times the duration": slide(1e7),
     "best of random controls": lambda: (epidemic(), {}),
-    "patient start on a finer mesh": badly_guessed("shuttle_reentry", 17),
+    "patient start on a finer mesh": plain(
+        problem(
+            1,
+            {"x": (0, 1, "100*v"), "v": (0, 0, "u - 100*x")},
+            {"u": {"min": -1.8, "max": 1.8}},
+            "u^2",
+        )
+    ),
     "leave out an implied end condition": awkward("conserved_quantity"),
     "restore the end condition": awkward("time_guess_far_too_short"),
     "try the end condition briefly": awkward("end_condition_that_only_looks_implied"),
     "relax the inequalities by μ": awkward("no_interior"),
     "go on from a better control": cubic_drive,
-    "keep abs and max as written": awkward("abs_that_must_not_be_relaxed"),
+    "a second start of another kind": plain(slow_swing_up()),
+    "close the kinks": plain(
+        problem(2.2, {"x": (0, 1, "v"), "v": (0, 0, "min(u, 1)")}, FREE, "u^2")
+    ),
+    "keep abs and max as written": plain(
+        problem(2, {"x": (0, 1, "u"), "e": (0, 3, "abs(u)")}, FREE, "u^2 + x^2")
+    ),
 }
 
 
@@ -82,7 +119,8 @@ def test_a_remedy_earns_its_place(name, monkeypatch):
     assert solution.success and name in solution.remedies
     monkeypatch.setattr(recovery, "REMEDIES", [r for r in REMEDIES if r.name != name])
     without = wb.solve(described, max_steps=int(1.2 * solution.iterations), **settings)
-    assert (not without.success or without.warnings) and name not in without.remedies
+    worse = without.objective > 1.01 * solution.objective > 0
+    assert (not without.success or without.warnings or worse) and name not in without.remedies
 
 
 def test_a_solution_tells_its_remedies_and_keeps_them():

@@ -90,7 +90,7 @@ def solve_quadratic(position: Position) -> Point | None:
     except Halt:
         pass
     # Without strict complementarity no active set may stand out. The path's end is as good.
-    return here.position.point if here and here.mu < 1e-9 else None
+    return here.position.point if here and here.mu < 1e-8 else None
 
 
 def _by_active_set(position: Position, clearly: float = 1.0) -> Point | None:

@@ -220,7 +220,8 @@ def _diagnosis(plan: Plan, outcome: Outcome) -> _Ending:
     failures = {Failure.STALLED} if outcome.status is Status.STALLED else set()
     if (converged := outcome.status is Status.SOLVED) and outcome.answer:
         outcome = exactly_lifted(outcome, outcome.answer, tol)
-    if instance.equations.lifted and outcome.status not in (Status.SOLVED, Status.INFEASIBLE):
+    kinked = instance.equations.lifted or (failures and instance.equations.movable_switches.any())
+    if kinked and outcome.status not in (Status.SOLVED, Status.INFEASIBLE):
         failures.add(Failure.LIFTING)
     if outcome.status is Status.SOLVED and outcome.answer:
         outcome, better = minimum_principle(outcome, outcome.answer)

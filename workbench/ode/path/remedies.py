@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
+from workbench.ode.formulas.guess import plain_guess
 from workbench.ode.formulas.instance import Formulation, Instance, Trajectory
 from workbench.ode.formulas.kinks import Lift
 from workbench.ode.grid import Grid
@@ -23,6 +24,7 @@ from workbench.ode.start.reaching import FIRST_MU
 from workbench.ode.start.stretching import stretched
 
 _RETREAT = 100  # the factor on μ; the region of convergence widens about as much
+_SOONER = 0.5  # of an answer's duration, since the worse optima are mostly the longer ones
 _SECOND_OPINION = 150  # steps. A doubt about an answer is confirmed quickly, or not at all.
 
 
@@ -59,7 +61,7 @@ class Failure(Enum):
     STALLED = auto()
     NOT_MINIMAL = auto()  # another control has a lower Hamiltonian
     HARD_START = auto()  # the problem is not convex, and its guess was far from the path
-    LIFTING = auto()  # no answer stands with the true abs, max and min
+    LIFTING = auto()  # no answer stands, and the formulas have kinks
 
 
 @dataclass(frozen=True)
@@ -145,11 +147,13 @@ def _relax(plan: Plan) -> Plan | None:
 
 def _close(plan: Plan) -> Plan | None:
     form = Formulation(closed=True, edges=plan.instance.form.edges)
-    closed = _reformulated(plan, form)
+    closed = _reformulated(plan, form, only_if_solved=not plan.instance.equations.lifted)
     return closed if closed.instance.equations.closings and not plan.instance.form.closed else None
 
 
-def _as_written(plan: Plan) -> Plan:
+def _as_written(plan: Plan) -> Plan | None:
+    if not plan.instance.equations.lifted:
+        return None
     return _reformulated(plan, Formulation(Lift.NOTHING, edges=plan.instance.form.edges))
 
 
@@ -160,6 +164,10 @@ def _better_control(plan: Plan, better: Trajectory) -> Plan:
 
 def _second_start(plan: Plan, first: Event, used: Attempt) -> Plan:
     attempt = _SHOT if used.simulate else _SIMULATED
+    if _free_time(plan):  # the answer knows the duration better than the guess did
+        found = first.position.nlp.trajectory(first.position.point.x).parameters[-1]
+        guessed = plain_guess(plan.instance, plan.grid).parameters[-1]
+        attempt = replace(attempt, stretch=_SOONER * found / guessed)
     return replace(plan, attempt=attempt, hint=None, rival=first, only_if_solved=True)
 
 
@@ -185,8 +193,6 @@ REMEDIES = (
     Remedy("simulate the guess", Failure.NO_ANSWER, _start(_SIMULATED)),
     Remedy("30 times the duration", Failure.NO_ANSWER,
            _start(Attempt(1e-4, 80, stretch=30.0), _free_time)),
-    Remedy("a twentieth of the duration", Failure.NO_ANSWER,
-           _start(Attempt(1e-3, 60, stretch=0.05), _free_time)),
     Remedy("1,000 times the duration", Failure.NO_ANSWER,
            _start(Attempt(1e-3, 60, stretch=1e3), _endless_time)),
     Remedy("100,000 times the duration", Failure.NO_ANSWER,

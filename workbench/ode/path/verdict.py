@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import numpy as np
+
 from workbench.ode.adaptivity.accuracy import NOTHING
 from workbench.ode.adaptivity.minimum_principle import BetterControl, better_control
+from workbench.ode.formulas.instance import Instance
 from workbench.ode.formulas.jumps import jumps_along
 from workbench.ode.newton.events import Event, Halt
 from workbench.ode.path.goal import Arrival
@@ -25,6 +30,10 @@ def verdict(arrival: Arrival, adaptive: bool) -> Outcome:
     nlp, estimate, notes = answer.position.nlp, accuracy.estimate + arrival.pinning, []
     if jumped := _discontinuity(answer):
         return jumped
+    if label := _infinite_on_an_edge(answer):
+        return Outcome(
+            Status.UNDEFINED, f"The result rests where {label} is infinite.", answer=answer
+        )
     useless, objective = estimate > _USELESS, abs(answer.position.at.objective)
     noise = max(_APART * estimate * accuracy.size, NOTHING * nlp.scaling.steepness)
     if accuracy.is_zero and objective > noise:
@@ -91,6 +100,23 @@ def _discontinuity(answer: Event) -> Outcome | None:
         time = instance.time_of(jump.tau, trajectory.parameters)
         return Outcome(Status.DISCONTINUOUS, f"{label} jumps at t = {time:.6g}.", answer=answer)
     return None
+
+
+def _infinite_on_an_edge(answer: Event) -> str | None:
+    """The solver sees formulas a hair inside an edge, where a logarithm is merely large."""
+    nlp, edges = answer.position.nlp, answer.position.nlp.instance.form.edges
+    if not edges:
+        return None
+    plain = Instance(nlp.instance.problem, form=replace(nlp.instance.form, edges=()))
+    z = nlp.trajectory(answer.position.point.x).points()
+    for state, key, *_ in edges:
+        edge = plain.given(key)[state]
+        close = max(_SEAM * nlp.scaling.sizes[state], NOTHING)
+        z[np.abs(z[:, state] - edge) < close, state] = edge
+    share = nlp.grid.weights @ np.isinf(plain.values(z, nlp.grid.tau))
+    point = plain.equations.point
+    labels = "the running cost", *point.equalities, *point.inequalities
+    return labels[share.argmax()] if share.max() > _USELESS else None
 
 
 def exactly_lifted(outcome: Outcome, answer: Event, tol: float) -> Outcome:

@@ -26,7 +26,7 @@ from workbench.ode.results.solution import ODESolution
 from workbench.status import Status
 
 _KEPT = ("short-step", "sqp")  # phases whose iterates are kept, on the path or not
-_STUCK = (Status.STALLED, Status.STEP_LIMIT, Status.INFEASIBLE)
+_STUCK = (Status.STALLED, Status.STEP_LIMIT, Status.INFEASIBLE, Status.UNDEFINED)
 Events = Generator[Event, None, Outcome]
 
 

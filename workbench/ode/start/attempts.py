@@ -28,6 +28,7 @@ from workbench.status import Status
 
 FIRST_DAMPING = 1.0  # against ringing, while nothing is known of the curvature
 _OUTGROWN = 30.0  # a fall of the scaled objective after which the guess's scales no longer fit
+_OUTGROWN_STATE = 10.0  # the same for a move of a state, in its size at that time
 _REGROWTHS = 10  # of the scales. With `_OUTGROWN` they span more than `_ENDLESS`.
 _ENDLESS = 1e11  # a fall of the objective, in its first scale, that counts as unbounded
 _SEARCH_INTERVALS = 25  # enough to find the shape of most solutions
@@ -112,7 +113,8 @@ def _search(instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory |
         plain = shooting.simulated(instance, plain)
     if attempt.shoot:
         plain = shooting.best_shot(instance, plain)
-    first = position = first_position(instance, plain, simulated=attempt.simulate or attempt.shoot)
+    graded = attempt.simulate or attempt.shoot
+    first = position = first_position(instance, plain, graded=graded)
     for _ in range(_REGROWTHS):
         try:
             steps = within(attempt.steps, _steps(position, attempt))
@@ -126,7 +128,7 @@ def _search(instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory |
         plain, objective = _attainable(reached)
         if first.at.objective - objective / first.nlp.scaling.objective > _ENDLESS:
             raise unbounded(reached)
-        position = first_position(instance, plain, simulated=True)
+        position = first_position(instance, plain, graded=True)
     raise Halt(Status.STALLED)
 
 
@@ -155,7 +157,11 @@ def _steps(position: Position, attempt: Attempt) -> Reaching:
 
 
 def _outgrown(first: Position, position: Position) -> Position | None:
-    """The position, if its objective has left the scale of the first one behind."""
+    """The position, if its objective or a growing state has left the first one's scale behind."""
+    if profile := first.nlp.scaling.profile:
+        index = first.nlp.layout.state_index[:, profile.shares.min(axis=0) < 1]
+        if np.abs(position.point.x - first.point.x)[index].max() > _OUTGROWN_STATE:
+            return position
     if first.at.objective - position.at.objective <= _OUTGROWN:
         return None
     distance = np.abs(position.point.x - first.point.x).max()
@@ -163,14 +169,14 @@ def _outgrown(first: Position, position: Position) -> Position | None:
 
 
 def first_position(
-    instance: Instance, plain: Trajectory, noise: float = _NOISE, simulated: bool = False
+    instance: Instance, plain: Trajectory, noise: float = _NOISE, graded: bool = False
 ) -> Position:
     """A scaled, interior start near the guess, at which every formula has a derivative.
 
-    Only a `simulated` guess shows how the states grow.
+    If `graded`, the guess shows how the states grow, and their sizes follow it.
     """
     sizes = guessed_sizes(instance, plain)
-    profile = profile_of(instance, plain, sizes) if simulated else None
+    profile = profile_of(instance, plain, sizes) if graded else None
     for seed in range(_MOST_SHAKES):
         trajectory = guess.perturbed(instance, plain, sizes, noise, seed)
         if profile:
