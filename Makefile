@@ -1,13 +1,15 @@
 # `make serve` starts the dashboard on this machine only, and `make test` runs the tests.
 # `make check` is for the inner loop: lint, types and the fast tests.
+# `make lowest` runs those tests with the lowest versions that pyproject.toml allows.
 # Each first installs what it needs into .venv.
 
 PYTHON ?= python3
 VENV ?= .venv
 PORT ?= 5006
+LOWEST := $(VENV)/lowest
 BIN := $(VENV)/bin
 
-.PHONY: serve test lint check
+.PHONY: serve test lint check lowest
 
 serve: $(VENV)/.installed
 	$(BIN)/workbench serve --port $(PORT)
@@ -22,6 +24,16 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lowest: $(VENV)/.installed-lowest
+	PATH="$(abspath $(LOWEST)/bin):$$PATH" $(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile \
+		-m 'not slow' --ignore tests/browser --ignore tests/project
+
+$(VENV)/.installed-lowest: pyproject.toml | $(BIN)/pip
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet --editable . pytest pytest-xdist clarabel \
+		$$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \

@@ -65,7 +65,9 @@ def ours(load: Callable[[], ODESnapshot], solver: wb.CentralPath) -> tuple[Times
     equations._compiled.cache_clear()
     clock = [time.process_time()]
     problem = load()
-    equations.equations_of(problem)
+    standard = equations.equations_of(problem)
+    for part in (standard.point, standard.ends):
+        part.block.derive()
     for _ in range(2):
         clock.append(time.process_time())
         solution = solver.solve(problem)

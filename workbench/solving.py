@@ -36,8 +36,9 @@ class Solution:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What there is to know about a success: the sentences of `message` after its first."""
-        return tuple(re.split(r"(?<=\.) (?=[A-Z])", self.message)[1:]) if self.success else ()
+        """What there is to know about a success: doubts about the data, then about the solve."""
+        remarks = re.split(r"(?<=\.) (?=[A-Z])", self.message)[1:]
+        return (*self.problem.warnings, *remarks) if self.success else ()
 
     def report(self) -> dict[str, Any]:
         """The headline figures, as `workbench solve --json` prints them."""

@@ -32,6 +32,9 @@ def parser() -> argparse.ArgumentParser:
     solve = command("solve", "Solve one problem.")
     _add_problem(solve, "a saved run (.npz), or an export (.csv, .html, .json, .vtk, .vtu)")
     solve.add_argument("--start", metavar="FILE", help="a saved run to start from")
+    solve.add_argument(
+        "--show-data", action="store_true", help="first list each table's columns, rows and range"
+    )
 
     sweep = command("sweep", "Solve over a grid of constants or settings, or from many guesses.")
     _add_problem(sweep, "the table (.csv, .json), or a report with its plot (.html)")

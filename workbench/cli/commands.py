@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from argparse import Namespace
@@ -26,11 +27,15 @@ def solve(options: Namespace) -> int:
     start = wb.load_solution(options.start) if options.start else None
     if start is not None and start.problem.kind != problem.kind:
         raise ProblemError("The saved run solves another kind of problem.", "--start")
+    for table in problem.tables if options.show_data else ():
+        print(printable(f"Table {table.name}: {table.summary}"), file=sys.stderr)
     run = solver.iterate(problem, start)
     for iterate in run:
         if not options.quiet:
             print(repr(iterate).strip("<>").partition(" ")[2], file=sys.stderr)
     solution = run.finish()
+    for warning in () if solution.success else problem.warnings:  # a success lists them itself
+        print(printable(f"workbench: {warning}"), file=sys.stderr)
     print(as_json(solution.report()) if options.json else solution)
     return _finish(solution, options.out, solution.success)
 
@@ -64,6 +69,8 @@ def sweep(options: Namespace) -> int:
 
 def examples(options: Namespace) -> int:
     if options.name:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # as problem files are, whatever the console's
         print(example_text(options.name), end="")
         return 0
     width = max(map(len, wb.examples()))

@@ -11,7 +11,7 @@ import numpy as np
 
 from workbench.errors import ProblemError, at
 from workbench.model import fields, limits
-from workbench.model.formulas.formula import Formula, Functions, parse
+from workbench.model.formulas.formula import NO_TABLES, Formula, Functions, Tables, parse
 from workbench.model.formulas.functions import NUMPY_FUNCTIONS
 
 
@@ -59,7 +59,7 @@ class Slider:
 
 
 def read_constants(
-    entries: Mapping[str, Any], tables: Collection[str] = (), place: str = "constants"
+    entries: Mapping[str, Any], tables: Tables = NO_TABLES, place: str = "constants"
 ) -> tuple[Constant, ...]:
     """The constants of a section whose names have been declared."""
     fields.at_most(len(entries), limits.CONSTANTS, "constants", place)
@@ -72,7 +72,7 @@ def read_constants(
 
 
 def read_constant(
-    name: str, entry: Any, place: str, names: Collection[str] = (), tables: Collection[str] = ()
+    name: str, entry: Any, place: str, names: Collection[str] = (), tables: Tables = NO_TABLES
 ) -> Constant:
     """One constant: a number, a formula of `names`, or a table with its `value`."""
     if not isinstance(entry, Mapping):

@@ -8,7 +8,7 @@ from typing import Any
 
 from workbench.errors import ProblemError, at, shown, suggestion
 from workbench.model import limits
-from workbench.model.formulas.formula import Formula, parse
+from workbench.model.formulas.formula import NO_TABLES, Formula, Tables, parse
 from workbench.model.formulas.syntax import cleaned, is_name
 
 # What other tools call a key. By spelling alone, "cost" would be taken for "constants".
@@ -89,9 +89,7 @@ def choice(value: Any, place: str, choices: Collection[str]) -> str:
     return word
 
 
-def formula(
-    value: Any, place: str, names: Collection[str], tables: Collection[str] = ()
-) -> Formula:
+def formula(value: Any, place: str, names: Collection[str], tables: Tables = NO_TABLES) -> Formula:
     """A formula that uses only these names and tables."""
     with at(place):
         result = parse(value, tables)

@@ -2,6 +2,8 @@
 
 FILE_BYTES = 1_000_000  # of a problem file
 DATA_BYTES = 20_000_000  # of a table or mesh file
+WORKBOOK_BYTES = 200_000_000  # of a workbook, unpacked
+WORKBOOK_CELLS = 3_000_000  # in one sheet
 FORMULA_LENGTH = 20_000  # characters
 FORMULA_DEPTH = 60  # brackets, calls, signs and powers inside one another
 TOWER_HEIGHT = 4  # exponents inside exponents
@@ -16,4 +18,5 @@ TABLES = 50
 TABLE_POINTS = 100_000  # in all tables together
 SAVED_BYTES = 1_000_000_000  # of a saved run, unpacked
 MANIFEST_BYTES = 100_000_000  # of the part of it that is not arrays
+LOADED_BYTES = 2_000_000_000  # of memory for a saved run, beside the file itself
 SWEEP_POINTS = 100_000

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 
 from workbench.errors import ProblemError, shown, suggestion
 from workbench.model.constants import Constant, Slider, as_number, resolved, value_of
-from workbench.model.data.tables import Table
+from workbench.model.data.tables import Lookup
 from workbench.model.data.toml_text import toml_text
 from workbench.model.fields import with_unit
 from workbench.model.formulas.formula import Formula
@@ -41,7 +41,7 @@ class Snapshot:
     title: str = ""
     description: str = ""
     declared: tuple[Constant, ...] = ()
-    tables: tuple[Table, ...] = ()
+    tables: tuple[Lookup, ...] = ()
 
     def __post_init__(self) -> None:
         for constant in self.declared:
@@ -61,6 +61,11 @@ class Snapshot:
     def numpy_functions(self) -> Mapping[str, Callable]:
         """The whitelist and this problem's tables, on arrays."""
         return NUMPY_FUNCTIONS | {table.name: table for table in self.tables}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What looks doubtful in the problem's data, as sentences."""
+        return tuple(warning for table in self.tables for warning in table.warnings)
 
     def snapshot(self) -> Self:
         return self

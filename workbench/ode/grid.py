@@ -91,7 +91,9 @@ class Grid:
         if not len(places):
             return self
         inner = self.breaks[1:-1]
-        far = np.abs(inner[:, None] - places).min(axis=1) > self.widths[1:] / 3
+        fenced = np.r_[-np.inf, np.sort(places), np.inf]
+        above = np.searchsorted(fenced, inner)
+        far = np.minimum(fenced[above] - inner, inner - fenced[above - 1]) > self.widths[1:] / 3
         return Grid(np.unique([0.0, *inner[far], *places, 1.0]), self.scheme_name)
 
     def spread(self, nodes: np.ndarray) -> np.ndarray:

@@ -16,9 +16,12 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from workbench.model.data.sources import Files
+from workbench.model import limits
+from workbench.model.data.sources import Files, check_size
 from workbench.model.files import read_document
 from workbench.model.snapshot import Snapshot
+
+_MOST_PROBLEMS = 2  # a run has one, and each may unfold to far more memory than its text
 
 
 @cache
@@ -94,11 +97,15 @@ class Decoder:
 
     def __init__(self, problems: Sequence[Any], pools: Mapping[str, np.ndarray]) -> None:
         self._pools = pools
+        if len(problems) > _MOST_PROBLEMS:
+            raise ValueError("it holds too many problems")
         self.problems = [self._problem(**entry) for entry in problems]
 
     def _problem(self, document: Any, files: Mapping[str, Any]) -> Snapshot:
-        uploads = {name: self._array(*entry["$array"]).tobytes() for name, entry in files.items()}
-        return read_document(document, Files(uploads=uploads))
+        arrays = {name: self._array(*entry["$array"]) for name, entry in files.items()}
+        check_size(sum(array.nbytes for array in arrays.values()), limits.DATA_BYTES)
+        uploads = {name: array.tobytes() for name, array in arrays.items()}
+        return read_document(document, Files(uploads=uploads, saved=True))
 
     def _array(self, dtype: str, offset: int, shape: list[int]) -> np.ndarray:
         if min([offset, *shape]) < 0:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from workbench.model.data.spreadsheet import read_columns
+from workbench.model.data import columns, sheets
 from workbench.model.data.tables import Table
 
 X, Y = [0.0, 0.5, 2.0], [-1.25, 1500.5, 3.0]
@@ -20,6 +20,10 @@ offset = { x = [0, 10], y = [0, 0] }
 route = { file = "route.csv" }
 """
 ROUTE = b"t;x\n0;1\n0,5;2\n2;5\n"
+
+
+def read_columns(data, x=None, y=None, decimal=None, skip=0):
+    return tuple(columns.read_columns(sheets.read_sheet(data, skip), [x, y], decimal).values)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +64,7 @@ def test_columns_by_heading_or_number():
         ("t,h\n0,n/a\n1,2\n2,3", "Line 2.*neither a heading nor two numbers"),
         ("t,h\n0,n/a\nn/a,n/a\n1,2\n2,3", "Line 2.*neither a heading nor two numbers"),
         ("t,h\n0,1\n1,2\nTotal,3", "line 4, 'Total' is not a number"),
-        ("t,h\n0,1\n1,5%\n2,3", "'5%' is not a number"),
+        ("t,h\n0,1\n1,5%\n2,3", "units in one column differ: '1' in line 2 and '5%'"),
         ("t,h\n0,1\n#DIV/0!,2\n2,3", "line 3, '#DIV/0!' is not a number"),
         ("t,h\n#N/A,1\n1,2\n2,3", "Line 2"),
         ("t,h\n0,1\n1,1e999", "too large"),

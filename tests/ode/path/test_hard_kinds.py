@@ -1,6 +1,6 @@
 """Growth, saturations, roots at the ends, unit vectors, coasting and switches over a ridge."""
 
-from math import exp, hypot, log, sqrt
+from math import exp, hypot, sqrt
 
 import numpy as np
 import pytest

@@ -51,7 +51,7 @@ def outcome(solution: Any, advice: Mapping[Status, str]) -> Report:
     error = report.get("error_estimate", math.nan)
     if math.isfinite(error) and "estimated error" not in message:
         parts.append(f"estimated error {error:.1e}")
-    remark = message.removeprefix("Solved.")
+    remark = "".join(f" {warning}" for warning in solution.warnings)
     return Report("solved", " · ".join(parts) + (f".{remark}" if remark else ""), "good")
 
 

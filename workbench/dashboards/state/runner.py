@@ -14,6 +14,7 @@ from typing import Any
 
 import panel as pn
 
+from workbench import apart
 from workbench.errors import ProblemError
 from workbench.solving import Run
 
@@ -80,7 +81,7 @@ class Runner:
             loop.call_later(_NOTICE_SECONDS, self._announce, job)
 
     def cancel(self) -> None:
-        """Stop the running solve after its current step, and report nothing more of it."""
+        """Stop the running solve, at the latest after its current step."""
         self._job = None
         self._series += 1
 
@@ -110,18 +111,25 @@ class Runner:
             return
         began = time.monotonic()
         next_frame = began + _FIRST_FRAME_SECONDS
+
+        def is_unwanted() -> bool:
+            spared = job.series == self._series and time.monotonic() < began + _GRACE_SECONDS
+            return job is not self._job and not spared
+
         try:
-            for iterate in job.run:
-                spared = job.series == self._series and time.monotonic() < began + _GRACE_SECONDS
-                if job is not self._job and not spared:
-                    return
-                job.iterates.append(iterate)
-                if time.monotonic() >= next_frame and not job.awaiting_frame:
-                    job.awaiting_frame, next_frame = True, time.monotonic() + _FRAME_SECONDS
-                    post(partial(self._frame, job))
-            solution = job.run.solution
-            ending = partial(job.done, job.iterates, solution, job.examine(solution))
-        except ProblemError as error:
+            with apart.cancelled_when(is_unwanted):
+                for iterate in job.run:
+                    if is_unwanted():
+                        return
+                    job.iterates.append(iterate)
+                    if time.monotonic() >= next_frame and not job.awaiting_frame:
+                        job.awaiting_frame, next_frame = True, time.monotonic() + _FRAME_SECONDS
+                        post(partial(self._frame, job))
+                solution = job.run.solution
+                ending = partial(job.done, job.iterates, solution, job.examine(solution))
+        except apart.CancelledError:
+            return
+        except (ProblemError, MemoryError) as error:
             ending = partial(job.failed, str(error))
         except Exception as error:  # the page must not wait for ever
             _log.exception("A live solve raised an error")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from html import escape
 from typing import Any, ClassVar
@@ -11,6 +12,7 @@ from typing import Any, ClassVar
 import panel as pn
 import param
 
+from workbench import apart
 from workbench.dashboards.parts.board import Board, Cell
 from workbench.dashboards.parts.sliders import ConstantSliders, Scrubber
 from workbench.dashboards.parts.status import Report, StatusLine, outcome, pin_html
@@ -23,12 +25,14 @@ from workbench.dashboards.state.pins import Pin
 from workbench.dashboards.state.runner import Job, Runner, finished
 from workbench.display import counted
 from workbench.errors import ProblemError
+from workbench.ode.methods.large import is_large
 from workbench.plots.drawing import Plot
 from workbench.solving import Run, Solver
 from workbench.status import Status
 from workbench.storage.exports import csv_bytes
 
 MAX_SECONDS = 20.0  # of one solve: a server notices a closed tab only half a minute later
+_TOO_LARGE = "It was solved, but this tab takes too long on a problem of its size. Choose another."
 _EXPORTS = {
     ("Save run", "run.npz"): lambda solution: solution.to_bytes(),
     ("CSV", "solution.csv"): lambda solution: csv_bytes(solution.to_csv()),
@@ -119,7 +123,8 @@ class View(pn.viewable.Viewer):
         solver.max_seconds = MAX_SECONDS
         return solver.iterate(self.problem)
 
-    def examine(self, solution: Any, state: State) -> dict[str, Any]:
+    @classmethod
+    def examine(cls, solution: Any, state: State) -> dict[str, Any]:
         """Slow work on a solution, done off the page's thread. The result becomes `findings`."""
         if solution.success:
             with suppress(ValueError):  # not every optimum has them
@@ -356,7 +361,12 @@ class View(pn.viewable.Viewer):
         def examine(solution: Any) -> dict[str, Any]:
             if pin is not None:
                 pin.finish()
-            return self.examine(solution, state)
+            if not (solution.success and is_large(solution.problem)):
+                return self.examine(solution, state)
+            try:
+                return apart.called(partial(self.examine, replace(solution), state), MAX_SECONDS)
+            except TimeoutError:
+                raise ProblemError(_TOO_LARGE) from None
 
         self.runner.submit(Job(run, examine, self._progress, self._done, self._failed), nudge)
 

@@ -93,7 +93,8 @@ class CentralPathView(PathView):
         self._warm = self._starts_warm
         return self.solver().iterate(self.problem, self.saved if self._warm else None)
 
-    def examine(self, solution: Any, state: State) -> dict[str, Any]:
+    @classmethod
+    def examine(cls, solution: Any, state: State) -> dict[str, Any]:
         """What the open tab needs."""
         tab, problem = state["tab"], solution.problem
         findings = super().examine(solution, state) | {"tab": tab}

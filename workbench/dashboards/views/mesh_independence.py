@@ -138,7 +138,8 @@ class MeshIndependenceView(View):
             statement(runs[-1].problem),
         ]
 
-    def examine(self, solution: Any, state: State) -> dict[str, Any]:
+    @classmethod
+    def examine(cls, solution: Any, state: State) -> dict[str, Any]:
         findings = super().examine(solution, state)
         return findings | ({"coercivity": solution.coercivity()} if solution.success else {})
 

@@ -9,10 +9,9 @@ import skfem
 from scipy import sparse, spatial
 
 from workbench.elliptic.discretisation.grid import Grid
-from workbench.model.elliptic.domain import Domain, volumes
-
-_CANDIDATES = 24  # cells, by the distance of their centres, that may hold a point
-_CHUNK = 20_000
+from workbench.model.elliptic.domain import Domain
+from workbench.model.elliptic.locating import Locator
+from workbench.model.elliptic.mesh_files import volumes
 
 
 class Triangulation:
@@ -48,29 +47,22 @@ class Triangulation:
         return barycentric, barycentric @ np.c_[1 - local.sum(axis=1), local].T
 
     @cached_property
-    def _locator(self) -> tuple[spatial.KDTree, np.ndarray]:
-        corners = self.nodes.T[self.simplices]
-        return spatial.KDTree(corners.mean(axis=1)), np.linalg.inv(corners[:, 1:] - corners[:, :1])
-
-    def _located(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cell that holds each point, or nearly does, and its barycentric coordinates."""
-        tree, inverses = self._locator
-        near = tree.query(points, range(1, min(_CANDIDATES, tree.n) + 1))[1]
-        offsets = points[:, None] - self.nodes.T[self.simplices[near, 0]]
-        local = np.einsum("nkd,nkde->nke", offsets, inverses[near])
-        local = np.concatenate([1 - local.sum(axis=2, keepdims=True), local], axis=2)
-        best = np.arange(len(points)), local.min(axis=2).argmax(axis=1)
-        return near[best], local[best]
+    def _locator(self) -> Locator:
+        return Locator(self.nodes.T, self.simplices)
 
     def sampler(self, x: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-        parts = [self._located(x.T[i : i + _CHUNK]) for i in range(0, x.shape[1], _CHUNK)]
-        cell, local = (np.concatenate(part) for part in zip(*parts))
+        which, holders = self._locator.holding(x.T)
+        cell, inside = np.zeros(x.shape[1], dtype=np.intp), np.zeros(x.shape[1], dtype=bool)
+        cell[which], inside[which] = holders, True
+        # A point of another mesh of the same curved domain may lie just outside this one.
+        cell[~inside] = self._locator.centres.query(x.T[~inside])[1]
+        local = self._locator.barycentric(x.T, cell)
         hats = local.clip(0)
         hats /= hats.sum(axis=1, keepdims=True)
         starts = np.arange(len(hats) + 1) * hats.shape[1]
         size = len(hats), len(self.weights)
         matrix = sparse.csr_array((hats.ravel(), self.simplices[cell].ravel(), starts), size)
-        return matrix, local.min(axis=1) > -1e-9
+        return matrix, inside
 
 
 def _shape(shape: str, n: int) -> tuple[np.ndarray, np.ndarray]:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import itertools
 import os
 import re
 import secrets
+import stat
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -32,6 +35,7 @@ class Files:
 
     folder: str | os.PathLike | None = None
     uploads: Mapping[str, bytes] = field(default_factory=dict)
+    saved: bool = False  # they belong to a saved run, which must open even if its mesh is faulty
 
     def read(self, name: str) -> bytes:
         if name in self.uploads:
@@ -86,17 +90,25 @@ def plain_lines(text: str) -> str:
 
 
 def write_atomically(path: str | os.PathLike, data: bytes) -> None:
-    """Replace a file in one step, so that a failure leaves the old one whole."""
+    """Replace a file in one step, so that a failure leaves the old one whole. It keeps its mode."""
     target = Path(os.path.realpath(path))
-    draft = target.parent / f".{secrets.token_hex(8)}.part"
+    draft, kept = target.parent / f".{secrets.token_hex(8)}.part", ""
     try:
         with open(draft, "xb") as file:
+            with suppress(OSError):  # there is no old file, or the disk knows no modes
+                os.chmod(draft, stat.S_IMODE(target.stat().st_mode))
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        try:
+            os.replace(draft, target)
+        except PermissionError:  # on Windows, a file that is open in Excel cannot be replaced
+            names = (target.with_stem(f"{target.stem} ({count})") for count in itertools.count(1))
+            os.rename(draft, spare := next(name for name in names if not name.exists()))
+            kept = f"The file is locked, so the result is kept as {str(spare)!r}. "
+            raise
     except OSError as error:
-        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+        raise type(error)(error.errno, f"{kept}{error.strerror}", os.fspath(path)) from None
     finally:
         if draft.exists():
             draft.unlink()

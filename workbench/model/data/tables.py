@@ -1,154 +1,248 @@
-"""Lookup tables: smooth functions through measured points."""
+"""Lookup tables: functions of one or two arguments through measured points."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
 
-from workbench.errors import ProblemError, at, shown
-from workbench.model import fields, limits
-from workbench.model.constants import number
-from workbench.model.data.sources import Files
-from workbench.model.data.spreadsheet import Column, read_columns
-from workbench.model.formulas.functions import ALIASES, ARITY
+KINDS = ("spline", "monotone", "linear", "step")
+# Of the data's range: how far a spline may leave the two values around it, and beside a plateau.
+_SWING, _SWING_ON_PLATEAU = 0.3, 0.08
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class _Lookup:
+    origin: str = field(default="", compare=False)  # the file, its columns and its rows
+    doubts: tuple[str, ...] = field(default=(), compare=False)  # about how that file was read
 
 
 @dataclass(frozen=True, repr=False)
-class Table:
-    """The natural cubic spline through the points, continued by straight lines.
+class Table(_Lookup):
+    """A piecewise cubic through the points.
 
-    Its curvature vanishes at both ends, so it is twice differentiable everywhere.
+    The two smooth kinds go on as straight lines, and the other two hold their end values.
+    The spline's curvature vanishes at both ends, so it is twice differentiable everywhere.
     """
+
+    arguments: ClassVar[int] = 1
 
     name: str
     x: tuple[float, ...]
     y: tuple[float, ...]
     smooth: float = 0.0  # the width, in units of x, over which noise is averaged
+    kind: str = "spline"
+
+    @property
+    def size(self) -> int:
+        return len(self.x)
+
+    @property
+    def has_corners(self) -> bool:
+        return self.kind in ("linear", "step")
 
     @cached_property
     def pieces(self) -> np.ndarray:
-        """For each piece, the two outer lines included: its origin and four coefficients."""
-        from scipy import interpolate  # slow to import, and seldom needed
-
+        """For each piece, the two outer ones included: its origin and four coefficients."""
         x, y = np.array(self.x), np.array(self.y)
         if self.smooth:
-            # This penalty on curvature acts like a kernel of width `smooth`.
-            unit, width = (x - x[0]) / np.ptp(x), self.smooth / np.ptp(x)
-            y = interpolate.make_smoothing_spline(unit, y, lam=len(x) * width**4)(unit)
-        spline = interpolate.CubicSpline(x, y, bc_type="natural")
-        left, right = ([x[i], 0, 0, spline(x[i], 1), y[i]] for i in (0, -1))
-        return np.vstack([left, np.column_stack([x[:-1], spline.c.T]), right])
+            from workbench.model.data.smoothing import smoothed  # SciPy is slow to import
+
+            y = smoothed(x, y, self.smooth)
+        if self.has_corners:
+            return _straight_pieces(x, y, sloped=self.kind == "linear")
+        return np.column_stack([np.r_[x[0], x], _cubic_pieces(x, y, self.kind)])
+
+    @cached_property
+    def corners(self) -> tuple[np.ndarray, np.ndarray]:
+        """The x at which the function jumps or bends, and whether it jumps there."""
+        if not self.has_corners:
+            return np.empty(0), np.empty(0, dtype=bool)
+        origins, slopes, values = self.pieces[:, [0, 3, 4]].T
+        reached = values[:-1] + slopes[:-1] * np.diff(origins)
+        jumps = np.abs(values[1:] - reached) > 1e-12 * np.abs(values).max()
+        bends = np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes).max()
+        return origins[1:][jumps | bends], jumps[jumps | bends]
 
     def __call__(self, x: Any) -> Any:
-        piece = self.pieces[np.searchsorted(self.pieces[1:, 0], x, side="right")]
-        return _cubic(x, *np.moveaxis(piece, -1, 0))
+        origin, *coefficients = np.moveaxis(self.pieces[_piece(self.pieces[1:, 0], x)], -1, 0)
+        return _cubic(x - origin, coefficients)
 
     def symbolic(self, x: Any) -> ca.SX:
-        """The same function of a CasADi symbol. The piece is found by bisection."""
+        """The same function of a CasADi symbol."""
         x, (position, piece) = ca.SX(x), self._lookups
-        index = ca.fmin(ca.fmax(ca.floor(position(x)), 0), len(self.x))
-        return _cubic(x, *ca.vertsplit(piece(index)))
+        index = _symbolic_piece(position, x, len(self.pieces))
+        if self.has_corners:  # just before a jump, the position may round up to it
+            index = ca.fmax(index - (x < piece(index)[0]), 0)
+        origin, *coefficients = ca.vertsplit(piece(index))
+        return _cubic(x - origin, coefficients)
+
+    @cached_property
+    def zigzag(self) -> Table | None:
+        """A continuous function that changes its sign at each jump, if there is one."""
+        if not (jumps := self.corners[0][self.corners[1]]).size:
+            return None
+        reach = self.x[-1] - self.x[0]
+        turns = np.r_[jumps[0] - reach, (jumps[1:] + jumps[:-1]) / 2, jumps[-1] + reach]
+        heights = np.r_[reach, np.diff(jumps) / 2, reach] * (-1) ** np.arange(len(turns))
+        x, y = np.r_[turns, jumps], np.r_[heights, 0 * jumps]
+        return Table(f"{self.name} jumps", tuple(np.sort(x)), tuple(y[x.argsort()]), kind="linear")
 
     @cached_property
     def _lookups(self) -> tuple[ca.Function, ca.Function]:
-        """From x to the number of its piece, plus a fraction; from that number to the piece."""
-        numbers, tag = np.arange(len(self.pieces), dtype=float), self.name.encode().hex()
-        return (
-            ca.interpolant(f"position_{tag}", "linear", [self.x], numbers[1:]),
-            ca.interpolant(f"piece_{tag}", "linear", [numbers], self.pieces.ravel()),
-        )
+        return _position(self.name, self.pieces[1:, 0]), _rows_of(self.name, self.pieces)
 
     @property
     def source(self) -> dict[str, Any]:
         """What a problem file holds."""
-        points = {"x": list(self.x), "y": list(self.y)}
-        return points | {"smooth": self.smooth} if self.smooth else points
+        source: dict[str, Any] = {"x": list(self.x), "y": list(self.y)}
+        source |= {"kind": self.kind} if self.kind != "spline" else {}
+        return source | {"smooth": self.smooth} if self.smooth else source
+
+    @property
+    def summary(self) -> str:
+        points = f"{self.size:,} points, with {_extent('x', self.x)} and {_extent('y', self.y)}."
+        return f"{points} {self.origin}".strip()
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        if self.kind != "spline" or self.smooth or not (spread := np.ptp(self.y)):
+            return self.doubts
+        x, y = np.array(self.x), np.array(self.y)
+        curve = self(x[:-1] + np.linspace(0.1, 0.9, 9)[:, None] * np.diff(x))
+        swing = np.maximum(curve - np.maximum(y[:-1], y[1:]), np.minimum(y[:-1], y[1:]) - curve)
+        level = np.pad(np.diff(y) == 0, 1)
+        plateau = level[1:-1] & (level[:-2] | level[2:])
+        excess = swing.max(axis=0) / np.where(plateau, _SWING_ON_PLATEAU, _SWING) / spread
+        if excess.max() <= 1:
+            return self.doubts
+        return *self.doubts, (
+            f"The spline of table {self.name} swings from about {min(curve.min(), y.min()):.4g} to "
+            f"{max(curve.max(), y.max()):.4g}, with data from {y.min():.4g} to {y.max():.4g} and "
+            f"the worst overshoot after x = {x[excess.argmax()]:.6g}; "
+            'kind = "monotone", "linear" or "step" stays within the data.'
+        )
 
 
-def _cubic(x: Any, origin: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    offset = x - origin
+@dataclass(frozen=True, repr=False)
+class Surface(_Lookup):
+    """The tensor product of natural splines through z[i][j] at x[i] and y[j]."""
+
+    arguments: ClassVar[int] = 2
+
+    name: str
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    z: tuple[tuple[float, ...], ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.x) * len(self.y)
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """For each piece, with those of y running fastest: two origins and 16 coefficients."""
+        x, y = np.array(self.x), np.array(self.y)
+        along_x = _cubic_pieces(x, np.array(self.z), "spline")  # as (piece, power, y)
+        both = _cubic_pieces(y, np.moveaxis(along_x, 2, 0), "spline").transpose(2, 0, 3, 1)
+        origins = np.stack(np.meshgrid(np.r_[x[0], x], np.r_[y[0], y], indexing="ij"), axis=2)
+        return np.hstack([origins.reshape(-1, 2), both.reshape(-1, 16)])
+
+    def __call__(self, x: Any, y: Any) -> Any:
+        index = _piece(self.x, x) * (len(self.y) + 1) + _piece(self.y, y)
+        return _bicubic(x, y, list(np.moveaxis(self.pieces[index], -1, 0)))
+
+    def symbolic(self, x: Any, y: Any) -> ca.SX:
+        x, y, (along_x, along_y, piece), count = ca.SX(x), ca.SX(y), self._lookups, len(self.y) + 1
+        index = _symbolic_piece(along_x, x, len(self.x) + 1) * count
+        return _bicubic(x, y, ca.vertsplit(piece(index + _symbolic_piece(along_y, y, count))))
+
+    @cached_property
+    def _lookups(self) -> tuple[ca.Function, ...]:
+        positions = (_position(f"{self.name} {key}", getattr(self, key)) for key in "xy")
+        return *positions, _rows_of(self.name, self.pieces)
+
+    @property
+    def source(self) -> dict[str, Any]:
+        return {"x": list(self.x), "y": list(self.y), "z": [list(row) for row in self.z]}
+
+    @property
+    def summary(self) -> str:
+        extents = f"{_extent('x', self.x)}, {_extent('y', self.y)} and {_extent('z', self.z)}"
+        return f"{len(self.x):,} × {len(self.y):,} points, with {extents}. {self.origin}".strip()
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        x, y = (
+            np.union1d(axis, np.convolve(axis, [0.5, 0.5], "valid")) for axis in (self.x, self.y)
+        )
+        values, low, high = self(x[:, None], y), np.min(self.z), np.max(self.z)
+        if max(values.max() - high, low - values.min()) <= _SWING * (high - low) + 1e-9 * abs(high):
+            return self.doubts
+        return *self.doubts, (
+            f"The spline of table {self.name} swings from {values.min():.4g} to "
+            f"{values.max():.4g}, with data from {low:.4g} to {high:.4g}; it is the only kind "
+            "with two arguments, so space the points more evenly."
+        )
+
+
+Lookup = Table | Surface
+
+
+def _cubic_pieces(x: np.ndarray, y: np.ndarray, kind: str) -> np.ndarray:
+    """Coefficients as (piece, falling power, further axes of y), with a line at either end."""
+    from scipy import interpolate  # slow to import, and seldom needed
+
+    if kind == "monotone":
+        curve = interpolate.PchipInterpolator(x, y)
+    else:
+        curve = interpolate.CubicSpline(x, y, bc_type="natural")
+    left, right = (np.stack([0 * y[i], 0 * y[i], curve(x[i], 1), y[i]])[None] for i in (0, -1))
+    return np.concatenate([left, curve.c.swapaxes(0, 1), right])
+
+
+def _straight_pieces(x: np.ndarray, y: np.ndarray, sloped: bool) -> np.ndarray:
+    """Of a repeated x, the first point ends the piece before it and the last begins the next."""
+    knots, firsts, counts = np.unique(x, return_index=True, return_counts=True)
+    arriving, leaving = y[firsts], y[firsts + counts - 1]
+    pieces = np.zeros((len(knots) + 1, 5))
+    pieces[:, 0], pieces[:, 4] = np.r_[knots[0], knots], np.r_[y[0], leaving]
+    pieces[1:-1, 3] = sloped * (arriving[1:] - leaving[:-1]) / np.diff(knots)
+    return pieces
+
+
+def _piece(knots: Any, x: Any) -> Any:
+    return np.searchsorted(knots, x, side="right")
+
+
+def _position(name: str, knots: Any) -> ca.Function:
+    """From x to the number of its piece, plus a fraction. It is found by bisection."""
+    numbers = np.arange(1.0, len(knots) + 1)
+    return ca.interpolant(f"position_{name.encode().hex()}", "linear", [knots], numbers)
+
+
+def _rows_of(name: str, pieces: np.ndarray) -> ca.Function:
+    numbers = np.arange(len(pieces), dtype=float)
+    return ca.interpolant(f"piece_{name.encode().hex()}", "linear", [numbers], pieces.ravel())
+
+
+def _symbolic_piece(position: ca.Function, x: ca.SX, count: int) -> ca.SX:
+    return ca.fmin(ca.fmax(ca.floor(position(x)), 0), count - 1)
+
+
+def _cubic(offset: Any, coefficients: Sequence[Any]) -> Any:
+    a, b, c, d = coefficients
     return ((a * offset + b) * offset + c) * offset + d
 
 
-def read_tables(entries: Mapping[str, Any], files: Files) -> tuple[Table, ...]:
-    """The tables of a [tables] section whose names have been declared."""
-    tables: list[Table] = []
-    fields.at_most(len(entries), limits.TABLES, "tables", "tables")
-    for name, entry in entries.items():
-        with at(place := f"tables.{name}"):
-            tables.append(_read_table(name, entry, place, files))
-        total = sum(len(table.x) for table in tables)
-        fields.at_most(total, limits.TABLE_POINTS, "points in the tables up to here", place)
-    return tuple(tables)
+def _bicubic(x: Any, y: Any, piece: Sequence[Any]) -> Any:
+    rows = [_cubic(y - piece[1], piece[start : start + 4]) for start in range(2, 18, 4)]
+    return _cubic(x - piece[0], rows)
 
 
-def _read_table(name: str, entry: Any, place: str, files: Files) -> Table:
-    if name in ARITY or name in ALIASES:
-        raise ProblemError(f"{name} is a built-in function. Choose another name.")
-    if "file" in (entry := fields.section(entry, place)):
-        fields.section(entry, place, ("file", "x", "y", "decimal", "skip", "smooth"))
-        x, y = _from_file(entry, place, files)
-    else:
-        fields.section(entry, place, ("x", "y", "file", "smooth"))
-        x, y = (_numbers(entry.get(key), f"{place}.{key}") for key in "xy")
-    if len(x) != len(y):
-        raise ProblemError(f"There are {len(x)} values of x, but {len(y)} of y.")
-    if len(x) < 2:
-        raise ProblemError("A table needs at least 2 points.")
-    points = sorted(zip(x, y))
-    for (before, _), (after, _) in zip(points, points[1:]):
-        if before == after:
-            raise ProblemError(
-                f"x = {after:.10g} appears twice. A function has one value for each x."
-            )
-    smooth = number(entry.get("smooth", 0), f"{place}.smooth")
-    if smooth and not (0 < smooth <= max(x) - min(x) and len(x) >= 5):
-        raise ProblemError(
-            "Smoothing needs 5 points, and a width between 0 and the range of x.", f"{place}.smooth"
-        )
-    table = Table(name, tuple(p[0] for p in points), tuple(p[1] for p in points), smooth)
-    try:
-        with np.errstate(all="ignore"):
-            if np.isfinite(table.pieces).all():
-                return table
-    except ValueError:
-        pass
-    raise ProblemError("No spline fits these points: rescale them, or smooth them less.")
-
-
-def _numbers(values: Any, place: str) -> list[float]:
-    if not isinstance(values, list | tuple | range) and np.ndim(values) != 1:
-        raise ProblemError(
-            'A table needs lists x = [...] and y = [...], or file = "data.csv".', place
-        )
-    fields.at_most(len(values), limits.TABLE_POINTS, "points", place)
-    return [number(value, f"{place}[{index + 1}]") for index, value in enumerate(values)]
-
-
-def _from_file(
-    entry: Mapping[str, Any], place: str, files: Files
-) -> tuple[list[float], list[float]]:
-    name = fields.path(entry["file"], f"{place}.file")
-    decimal = entry.get("decimal")
-    if decimal not in (None, ".", ","):
-        raise ProblemError(f'Expected "." or ",", not {shown(decimal)}.', f"{place}.decimal")
-    skip = number(entry.get("skip", 0), f"{place}.skip")
-    if not (skip.is_integer() and 0 <= skip <= limits.TABLE_POINTS):
-        raise ProblemError(f"Expected a number of lines, not {skip:g}.", f"{place}.skip")
-    x, y = (_column(entry.get(key), f"{place}.{key}") for key in "xy")
-    data = files.read(name)
-    try:
-        return read_columns(data, x, y, decimal, int(skip))
-    except ProblemError as error:
-        raise ProblemError(f"{name}: {error.cause}") from None
-
-
-def _column(value: Any, place: str) -> Column:
-    if value is None or isinstance(value, str) or (type(value) is int and value >= 1):
-        return value
-    raise ProblemError(f"Expected a column's heading or its number, not {shown(value)}.", place)
+def _extent(name: str, values: Any) -> str:
+    return f"{name} from {np.min(values):.6g} to {np.max(values):.6g}"

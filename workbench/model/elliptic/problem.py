@@ -13,11 +13,11 @@ from workbench.errors import ProblemError, at, shown
 from workbench.model import fields
 from workbench.model.constants import Constant, read_constant, read_constants
 from workbench.model.data.sources import Files
-from workbench.model.data.tables import read_tables
+from workbench.model.data.table_reading import read_tables
 from workbench.model.elliptic.domain import SHAPES, Domain
 from workbench.model.elliptic.snapshot import EllipticSnapshot
 from workbench.model.elliptic.structure import Matrix, Operator, Samples, Vector
-from workbench.model.formulas.formula import Formula, parse
+from workbench.model.formulas.formula import Formula, Tables, parse
 from workbench.model.problem import Problem
 
 _COMPONENTS = 32
@@ -48,6 +48,8 @@ class EllipticProblem(Problem[EllipticSnapshot]):
             if key not in document:
                 raise ProblemError(f"Add {key} = {example}, above the first [section].", key)
         domain = _domain(document.get("domain"), files)
+        if domain.findings[0] and not files.saved:
+            raise ProblemError(domain.findings[0], "domain.mesh")
         kind, operator = _operator_section(document.get("operator"))
         built_in = {"alpha": (document["alpha"], "alpha")}
         for name in _OPERATOR_KEYS["lame"] if kind == "lame" else ():
@@ -58,7 +60,7 @@ class EllipticProblem(Problem[EllipticSnapshot]):
         coordinates = "xyz"[: domain.dimension]
         names = fields.Names([*coordinates, *built_in])
         tables = read_tables(names.declare(document.get("tables"), "tables"), files)
-        lookups = [table.name for table in tables]
+        lookups = {table.name: table.arguments for table in tables}
         declared: tuple[Constant, ...] = read_constants(
             names.declare(document.get("constants"), "constants"), lookups
         )
@@ -98,7 +100,7 @@ class _Scope:
     """Reads formulas that may use these names and tables."""
 
     names: Collection[str]
-    tables: Collection[str]
+    tables: Tables
 
     def formula(self, value: Any, place: str) -> Formula:
         return fields.formula(value, place, self.names, self.tables)

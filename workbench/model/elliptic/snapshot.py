@@ -33,6 +33,11 @@ class EllipticSnapshot(EllipticStructure, Snapshot):
     def components(self) -> int:
         return len(self.target)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        fault, doubts = self.domain.findings
+        return (*super().warnings, *[fault] * bool(fault), *doubts)
+
     def sliders(self) -> dict[str, Slider]:
         """α comes first, and spans many decades unless it has a range of its own."""
         sliders, value = super().sliders(), self.alpha

@@ -23,6 +23,8 @@ __all__ = ["CASADI_FUNCTIONS", "NUMPY_FUNCTIONS", "Formula", "parse"]
 
 Functions = Mapping[str, Callable]
 Forms = Mapping[str, Callable[["Formula"], Any]]
+Tables = Mapping[str, int]  # how many arguments each takes
+NO_TABLES: Tables = MappingProxyType({})
 _NO_FORMS: Forms = MappingProxyType({})
 
 
@@ -88,7 +90,7 @@ class Formula:
             pending += node.children
 
     def check(
-        self, names: Collection[str], tables: Collection[str] = (), forms: bool = False
+        self, names: Collection[str], tables: Tables = NO_TABLES, forms: bool = False
     ) -> None:
         """Refuse any name but `names` and pi, and any function but the whitelist and `tables`."""
         for name in sorted(self.calls.difference(ARITY, tables)):
@@ -107,8 +109,9 @@ class Formula:
             raise ProblemError(f"Unknown name {shown(name)}.{hint}")
         if not self.calls.isdisjoint(tables):
             for kind, name, arguments in self.nodes():
-                if kind == "call" and name in tables and len(arguments) != 1:
-                    raise ProblemError(f"The table {name} takes 1 argument, not {len(arguments)}.")
+                if kind == "call" and name in tables and len(arguments) != tables[name]:
+                    takes = "1 argument" if tables[name] == 1 else f"{tables[name]} arguments"
+                    raise ProblemError(f"The table {name} takes {takes}, not {len(arguments)}.")
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r})"

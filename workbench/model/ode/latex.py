@@ -64,7 +64,7 @@ def ode_latex(structure: ODEStructure, constants: Mapping[str, float], brief: bo
     )
     definitions = [f"{latex_name(name)} = {latex(f)}" for name, f in structure.definitions]
     definitions += [
-        latex_text(f"{table.name}: a table of {len(table.x)} points") for table in structure.tables
+        latex_text(f"{table.name}: a table of {table.size} points") for table in structure.tables
     ]
     blocks = {
         "maximize" if structure.maximize else "minimize": [objective],

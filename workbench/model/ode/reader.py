@@ -10,13 +10,15 @@ from workbench.errors import ProblemError, at, shown, suggestion
 from workbench.model import fields, limits
 from workbench.model.constants import read_constants
 from workbench.model.data.sources import Files
-from workbench.model.data.tables import read_tables
+from workbench.model.data.table_reading import read_tables
+from workbench.model.data.tables import Table
 from workbench.model.formulas.formula import Formula, parse, part
 from workbench.model.formulas.functions import FORMS
 from workbench.model.formulas.syntax import LEVELS, Node, cleaned, written
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.model.ode.structure import Constraint, ODEStructure, Variable
 
+_UNKNOWNS = ("states", "controls", "parameters")
 _NAMED = ("constants", "tables", "states", "controls", "parameters", "definitions")
 _SECTIONS = ("title", "description", "time", *_NAMED, "dynamics", "objective", "constraints")
 _WORDING = ("label", "unit")
@@ -41,6 +43,9 @@ class ODEReader:
         self._named = {key: names.declare(document.get(key), key) for key in _NAMED}
         self._section_of = names.sections
         self._tables = read_tables(self._named["tables"], files)
+        self._arguments = {table.name: table.arguments for table in self._tables}
+        self._cornered = {t.name for t in self._tables if isinstance(t, Table) and t.has_corners}
+        self._unknown = {name for key in _UNKNOWNS for name in self._named[key]}  # and definitions
         self._all = {*names.sections, "t", "tf"} - self._named["tables"].keys()
         self._steered = set(self._named["controls"])  # with the definitions that use a control
         self._path: list[Constraint] = []
@@ -49,16 +54,15 @@ class ODEReader:
 
     def snapshot(self) -> ODESnapshot:
         named, document = self._named, self._document
-        constants = read_constants(named["constants"], named["tables"])
+        constants = read_constants(named["constants"], self._arguments)
         if not named["states"]:
             raise ProblemError("The problem has no states. List them under [states].", "states")
-        groups = ("states", "controls", "parameters")
-        count = sum(len(named[group]) for group in groups)
+        count = sum(len(named[group]) for group in _UNKNOWNS)
         fields.at_most(count, limits.UNKNOWNS, "states, controls and parameters", "states")
         definitions = self._definitions()
         states, controls, parameters = (
             tuple(self._variable(n, entry, f"{group}.{n}") for n, entry in named[group].items())
-            for group in groups
+            for group in _UNKNOWNS
         )
         dynamics = self._dynamics()
         maximize, running, terminal = self._objective()
@@ -94,12 +98,23 @@ class ODEReader:
         """A formula that holds at all times, or one of the ends and of integrals."""
         with at(place):
             formula = parse(value, self._named["tables"])
-            formula.check(self._all, self._named["tables"], forms=at_ends)
+            formula.check(self._all, self._arguments, forms=at_ends)
+            self._check_corners(formula)
             if at_ends:
                 self._check_ends(formula.tree, inside="")
         self._size += formula.size
         fields.at_most(self._size, limits.TOTAL_SIZE, "terms in the formulas up to here", place)
         return formula
+
+    def _check_corners(self, formula: Formula) -> None:
+        """Newton's method cannot pass a corner or a jump, unless it lies at a known time."""
+        for node in formula.nodes() if formula.calls & self._cornered else ():
+            if node.kind == "call" and node.value in self._cornered:
+                for name in sorted(part(node).names & self._unknown):
+                    raise ProblemError(
+                        f"The table {node.value} has corners, so it can depend on t but not on "
+                        f'{name}. Choose kind = "monotone" or "spline" for it.'
+                    )
 
     def _check_ends(self, node: Node, inside: str) -> None:
         if node.kind == "call" and node.value in FORMS:
@@ -134,6 +149,10 @@ class ODEReader:
         for name, formula in formulas.items():
             if formula.names & self._steered:
                 self._steered.add(name)
+            with at(f"definitions.{name}"):
+                self._check_corners(formula)
+            if formula.names & self._unknown:
+                self._unknown.add(name)
             sizes[name] = sum(
                 sizes.get(n.value, 1) if n.kind == "name" else 1 for n in formula.nodes()
             )

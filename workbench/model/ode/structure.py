@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from workbench.model.data.tables import Table
+from workbench.model.data.tables import Lookup
 from workbench.model.fields import wording
 from workbench.model.formulas.formula import Formula
 from workbench.model.formulas.functions import CASADI_FUNCTIONS
@@ -64,7 +64,7 @@ class ODEStructure:
     terminal: Formula  # here and in `boundary`, a bare state means its final value
     path: tuple[Constraint, ...]
     boundary: tuple[Constraint, ...]  # boundary and integral constraints
-    tables: tuple[Table, ...] = ()
+    tables: tuple[Lookup, ...] = ()
     time_label: str = ""
     time_unit: str = ""
 

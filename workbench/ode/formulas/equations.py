@@ -17,6 +17,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from workbench.model.data.tables import Table
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.model.ode.structure import Constraint, ODEStructure, Variable
@@ -83,6 +84,9 @@ class Equations:
         inside = Recorder(
             self._plain, ca.vertcat(states, controls, parameters), controls, lift, closed
         )
+        for table in structure.tables:
+            if isinstance(table, Table) and table.has_corners:
+                inside.watch(table)
         seen = guarded(
             states, self._tau, structure, edges, lambda f: f.evaluate(self._static, self._plain)
         )
@@ -168,7 +172,14 @@ class Equations:
         self.parameters, self.margins = parameters.numel(), margins.numel()
         z = ca.vertcat(states, ca.SX.sym("q", len(totals)), controls, slacks, parameters)
         self._point_inputs = [z, self._tau, self._constants]
-        self._definitions, self._switches = point.others, _distinct(inside.switches)
+        self.timetables = self._timetables(inside.lookups, z)
+        shifting = ca.vertcat(z, self._constants)
+        jumps = [
+            table.zigzag.symbolic(argument)
+            for table, argument in inside.lookups
+            if table.zigzag and ca.depends_on(argument, shifting)
+        ]
+        self._definitions, self._switches = point.others, _distinct(inside.switches + jumps)
         roundings = ca.vertcat(ca.SX(0, 1), *inside.roundings)
         self.roundings = ca.Function("roundings", self._point_inputs[1:], [roundings])
         self._angles = ca.vertcat(ca.SX(0, 1), *inside.angles)
@@ -184,11 +195,20 @@ class Equations:
         self.point = self._part(
             z, point, dynamics + path_equal, bounds, path_unequal, (slacks, slack_values)
         )
-        self.point.block.translate()
         z = ca.vertcat(first, *zeros, last, *totals, parameters)
         self.ends = self._part(
             z, ends, end_equal, end_bounds, end_unequal, (margins, margin_values)
         )
+
+    def _timetables(
+        self, lookups: list[tuple[Table, ca.SX]], z: ca.SX
+    ) -> list[tuple[np.ndarray, ca.Function]]:
+        """The corners of each table that is read by the clock alone, and its argument."""
+        return [
+            (table.corners[0], ca.Function("argument", self._point_inputs, [argument]))
+            for table, argument in lookups
+            if ca.depends_on(argument, self._tau) and not ca.depends_on(argument, z)
+        ]
 
     def _part(
         self,

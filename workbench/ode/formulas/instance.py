@@ -196,7 +196,7 @@ class Instance:
     @cached_property
     def nudge(self) -> float:
         """A step in τ that is negligible, but visible on the clock."""
-        if self.equations.movable_switches.all():
+        if self.equations.movable_switches.all() and not self.equations.timetables:
             return 0.0
         return 1e-13 * (1 + abs(self.start) / self._fixed_duration / 20)
 

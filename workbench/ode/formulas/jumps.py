@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
+from workbench.model import limits
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.pointwise import tabulate
 
@@ -15,6 +18,7 @@ _EVEN = np.arange(1, 16) / 16  # samples that narrow any bracket sixteenfold
 _CROWDED = np.outer([-1, 1], 0.25 ** np.arange(2, 26)).ravel()  # around a guess, down to rounding
 _RESOLUTION = 2e-16  # just above the spacing of numbers below 1
 _MOST_BREAKS = 500  # more would outnumber the intervals that accuracy asks for
+_CHORD_STEPS = 6  # each gains about three digits, and the first is exact for a straight line
 _NOTICEABLE = 1e-3  # of a row's largest value; printed constants leave smaller seams
 
 
@@ -26,18 +30,42 @@ class Jump(NamedTuple):
 
 
 def time_breaks(instance: Instance) -> np.ndarray:
-    """The τ at which a branch changes whatever the unknowns do."""
-    if (moved := instance.equations.movable_switches).all():
-        return np.empty(0)
-    function = instance.equations.switches
+    """The τ at which a branch changes or a table has a corner, whatever the unknowns do."""
+    equations, found = instance.equations, [np.empty(0)]
 
-    def switches(tau: np.ndarray) -> np.ndarray:
+    def in_time(function: ca.Function, tau: np.ndarray) -> np.ndarray:
         z = np.zeros((len(tau), instance.parameters.stop))
-        return tabulate(function, z, tau, instance.constants)[0][:, ~moved]
+        return tabulate(function, z, tau, instance.constants)[0]
 
-    tau = np.sort(_zeros(switches, _SCAN)[0])
-    tau = tau[(np.diff(tau, prepend=0.0) > 1e-9) & (tau < 1 - 1e-9)]
-    return tau if len(tau) <= _MOST_BREAKS else np.empty(0)
+    if not (moved := equations.movable_switches).all():
+        tau = _inner(_zeros(lambda tau: in_time(equations.switches, tau)[:, ~moved], _SCAN)[0])
+        found += [tau] * (len(tau) <= _MOST_BREAKS)
+    for corners, argument in equations.timetables:
+        found.append(_crossings(partial(in_time, argument), corners))
+    return _inner(np.concatenate(found))
+
+
+def _inner(tau: np.ndarray) -> np.ndarray:
+    tau = np.sort(tau[(tau > 0) & (tau < 1 - 1e-9)])
+    return tau[np.diff(tau, prepend=0.0) > 1e-9]
+
+
+@np.errstate(all="ignore")
+def _crossings(function: Callable[[np.ndarray], np.ndarray], levels: np.ndarray) -> np.ndarray:
+    """Where a function of one column passes any of many sorted levels."""
+    values = function(_SCAN)[:, 0]
+    below = np.searchsorted(levels, values, side="right")
+    counts = np.abs(np.diff(below)) * np.isfinite(np.diff(values))
+    if counts.sum() > limits.TABLE_POINTS:
+        return np.empty(0)
+    cell = np.repeat(np.arange(len(counts)), counts)
+    rank = np.arange(len(cell)) - (np.cumsum(counts) - counts)[cell]
+    level, slope = levels[np.minimum(below[:-1], below[1:])[cell] + rank], np.diff(values)[cell]
+    tau = _SCAN[cell]
+    for _ in range(_CHORD_STEPS):
+        tau = tau - (function(tau)[:, 0] - level) / slope * _SCAN[1]
+        tau = np.clip(tau, _SCAN[cell], _SCAN[cell + 1])
+    return tau
 
 
 def jumps_along(instance: Instance, trajectory: Trajectory, moved: bool) -> list[Jump]:

@@ -22,6 +22,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from workbench.model.data.tables import Table
+
 
 class Lift(IntEnum):
     NOTHING = 0
@@ -67,6 +69,7 @@ class Recorder:
         self.norms: list[tuple[int, ca.SX]] = []  # the new unknowns that need the bound s ≥ 0
         self.switches: list[ca.SX] = []  # the formulas change branch where one of these is zero
         self.roundings: list[ca.SX] = []  # each ε of a norm that was left as it is
+        self.lookups: list[tuple[Table, ca.SX]] = []
         self.angles: list[ca.SX] = []  # the arguments of sin and cos
         self._plain, self._unknowns, self._lift = functions, unknowns, lift
         self._kinks: list[Kink] = []
@@ -77,6 +80,15 @@ class Recorder:
             **{name: partial(self._wave, name) for name in ("sin", "cos")},
             "sqrt": self._root,
         }
+
+    def watch(self, table: Table) -> None:
+        """Note the argument of each call of this table with corners."""
+
+        def call(argument: Any) -> ca.SX:
+            self.lookups.append((table, ca.SX(argument)))
+            return table.symbolic(argument)
+
+        self.functions[table.name] = call
 
     def _movable(self) -> ca.SX:
         return ca.vertcat(self._unknowns, *(kink.symbol for kink in self._kinks))

@@ -106,32 +106,61 @@ class Block:
         self.equalities = slice(1, 1 + self.counts[1])
         self.inequalities = slice(1 + self.counts[1], sum(self.counts))
         self._outputs = ca.vertcat(*groups)
-        self._transposed = ca.jacobian(self._outputs, z).T
-        columns, rows = self._transposed.sparsity().get_triplet()
-        self.rows, self.columns = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
-        slopes = ca.vec(self._transposed.nz[:])
+        self._multipliers = ca.SX.sym("multipliers", sum(self.counts))
         self.values = ca.Function("values", self._inputs, [self._outputs])
-        self.linearization = ca.Function("linearization", self._inputs, [self._outputs, slopes])
+        columns, rows = ca.jacobian_sparsity(self._outputs, z).T.get_triplet()
+        self.rows, self.columns = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
 
-        self._multipliers = multipliers = ca.SX.sym("multipliers", sum(self.counts))
-        stiffness = ca.SX.sym("stiffness", self.counts[2])
-        normals = self._transposed[:, self.inequalities]
-        # Without CasADi's colouring for symmetry, one triangle takes fewer operations.
-        curvature = ca.jacobian(ca.gradient(ca.dot(multipliers, self._outputs), z), z).T
-        self.curved = np.zeros((self.size, self.size), dtype=bool)  # the pairs of z that enter it
-        self.curved[curvature.sparsity().get_triplet()] = True
-        hessian = ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T)
-        rows, columns = hessian.sparsity().get_triplet()
-        self.hessian_entries = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
-        arguments = [z, inputs[1], multipliers, stiffness, inputs[2]]
-        # One function, because the Hessian needs most of what the Jacobian has computed.
-        expansion = ca.cse([self._outputs, slopes, hessian])
-        self.expansion = ca.Function("expansion", arguments, expansion)
+    # The derivatives come on demand, since a solution can be read and plotted without them.
 
-    def translate(self) -> None:
-        """Get the functions ready for many points. Like deriving, this is done once per problem."""
+    @cached_property
+    def _transposed(self) -> ca.SX:
+        with SYMBOLIC_LOCK:
+            pattern = ca.jacobian_sparsity(self._outputs, self._inputs[0])
+            return ca.project(ca.jacobian(self._outputs, self._inputs[0]), pattern).T
+
+    @cached_property
+    def linearization(self) -> ca.Function:
+        with SYMBOLIC_LOCK:
+            slopes = ca.vec(self._transposed.nz[:])
+            return ca.Function("linearization", self._inputs, [self._outputs, slopes])
+
+    @cached_property
+    def _second_order(self) -> tuple[ca.Function, tuple[np.ndarray, np.ndarray], np.ndarray]:
+        with SYMBOLIC_LOCK:
+            (z, tau, constants), multipliers = self._inputs, self._multipliers
+            stiffness = ca.SX.sym("stiffness", self.counts[2])
+            normals = self._transposed[:, self.inequalities]
+            # Without CasADi's colouring for symmetry, one triangle takes fewer operations.
+            curvature = ca.jacobian(ca.gradient(ca.dot(multipliers, self._outputs), z), z).T
+            curved = np.zeros((self.size, self.size), dtype=bool)
+            curved[curvature.sparsity().get_triplet()] = True
+            hessian = ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T)
+            rows, columns = (np.array(side, np.intp) for side in hessian.sparsity().get_triplet())
+            # One function, because the Hessian needs most of what the Jacobian has computed.
+            expansion = ca.cse([self._outputs, ca.vec(self._transposed.nz[:]), hessian])
+            arguments = [z, tau, multipliers, stiffness, constants]
+            return ca.Function("expansion", arguments, expansion), (rows, columns), curved
+
+    @property
+    def expansion(self) -> ca.Function:
+        """The rows, the Jacobian's entries, and the Hessian's at `hessian_entries`."""
+        return self._second_order[0]
+
+    @property
+    def hessian_entries(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._second_order[1]
+
+    @property
+    def curved(self) -> np.ndarray:
+        """The pairs of z that enter the formulas' own curvature."""
+        return self._second_order[2]
+
+    def derive(self) -> None:
+        """Do now what a first solve would: differentiate, and get ready for many points."""
         for function, late in ((self.values, 0), (self.linearization, 0), (self.expansion, 1)):
-            program_of(function, late)
+            with SYMBOLIC_LOCK:
+                program_of(function, late)
 
     @cached_property
     def depends(self) -> np.ndarray:

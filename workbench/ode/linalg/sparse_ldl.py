@@ -20,7 +20,7 @@ from workbench.ode.pool import Pooled
 # Unknowns without a partner (controls, end conditions) are regularised; refinement undoes that.
 _PRIMAL_FLOOR = 1e-11
 _DUAL_FLOOR = 1e-10
-EXACT, _SPARE = 1e-7, 0.1  # the relative residual of a solve
+EXACT = 1e-7  # the relative residual of a solve
 _REFINEMENTS = 6  # refinement that needs more has stopped converging
 
 Entries = tuple[np.ndarray, np.ndarray]
@@ -104,7 +104,7 @@ class SaddlePoint:
         self._steady = np.zeros(len(pattern.upper.data))
         self._steady[pattern.slot_diagonal] = self._slot_floor
         pattern.add_jacobian(self._steady, steady, slice(self._varying.stop, None))
-        self._accuracy, self._trusted, self._error = EXACT, False, np.inf
+        self._accuracy, self._trusted = EXACT, False
 
     def factor(
         self,
@@ -126,9 +126,9 @@ class SaddlePoint:
             np.add.at(self._data, pattern.diagonal[self.primal :], -compliance)
             np.add.at(self._data, pattern.coupling, coupling)
             np.add.at(self._data, pattern.diagonal[pattern.partners], pattern.shear * coupling)
-        # After a solve with digits to spare, the next matrix, which is much alike, goes unchecked.
-        self._trusted = self._error <= (_SPARE * accuracy) ** 2
-        self._accuracy, self._error = accuracy, np.inf
+        # QDLDL stops at a zero pivot in silence, and leaves the former factors beyond it.
+        # So no factors are trusted before a solve has shown that they fit.
+        self._accuracy, self._trusted = accuracy, False
         pattern.upper.data = pattern.lower.data = self._data
         pattern.solver.update(pattern.upper, upper=True)
 
@@ -140,7 +140,7 @@ class SaddlePoint:
         return max(self.primal - int(np.count_nonzero(pivots > 0)), -1)
 
     def solve(self, primal: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Solve with the last factorization."""
+        """Solve with the last factorization. If that met a zero pivot, the answer is NaN."""
         pattern, right = self._pattern, np.concatenate([primal, dual])
         right = right.take(pattern.owners) + pattern.slot_shear * right.take(pattern.slot_mates)
         answer = pattern.solver.solve(right) if self._trusted else self._checked(right)
@@ -159,7 +159,9 @@ class SaddlePoint:
             pattern.solver.solve, rest_of, right, self._norm_weights, self._accuracy
         )
         if solves == 1 and error <= self._accuracy**2 and right.any():
-            self._trusted, self._error = True, error
+            self._trusted = True
+        elif not error <= self._accuracy**2 and not pattern.solver.factors()[1].all():
+            return np.full(len(right), np.nan)
         return answer
 
 

@@ -19,9 +19,11 @@ from workbench.ode.path.following import Controller
 from workbench.ode.path.goal import Goal
 from workbench.ode.path.recovery import Recovery
 from workbench.ode.path.remedies import Plan
+from workbench.ode.results.outcome import Outcome
 from workbench.ode.results.recording import Events
 from workbench.ode.results.solution import ODESolution
 from workbench.ode.start.reaching import check_ends
+from workbench.status import Status
 
 _CONTROLLERS: dict[str, Callable[[float | None], Controller]] = {
     "contraction": ContractionControl,
@@ -36,7 +38,9 @@ class CentralPath(ODESolver):
 
     adaptive = param.Boolean(default=True, doc="Refine and coarsen the mesh until `tol` is met.")
     max_intervals = param.Integer(
-        default=5000, bounds=(1, MOST_INTERVALS), doc="Budget of the adaptive mesh."
+        default=5000,
+        bounds=(1, MOST_INTERVALS),
+        doc="Budget of the adaptive mesh, beside the data's corners.",
     )
     controller: param.Selector = param.Selector(
         default="contraction",
@@ -62,8 +66,11 @@ class CentralPath(ODESolver):
         instance, adaptive = instance_for_the_path(problem), settings["adaptive"]
         check_ends(instance)
         keep = time_breaks(instance) if adaptive else np.empty(0)
+        if len(keep) >= (most := most_intervals(problem)):
+            cause = f"Its data have {len(keep):,} corners in time, and it has room for {most:,}."
+            return Outcome(Status.MESH_LIMIT, cause)
         grid = Grid.uniform(settings["intervals"]).through(keep)
-        budget = min(settings["max_intervals"], most_intervals(problem))
+        budget = min(settings["max_intervals"] + len(keep), most)
         goal = Goal(settings["tol"], settings["centering"], adaptive, budget, keep)
         recovery = Recovery(log, _CONTROLLERS[settings["controller"]], settings["sigma"])
         return (yield from recovery.solve(Plan(instance, grid, goal, start, start is not None)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ import param
 
 from workbench.errors import ProblemError
 from workbench.model.ode.snapshot import ODESnapshot
+from workbench.ode.methods.large import needs_a_process, recorded_apart
 from workbench.ode.results.recording import Events, recorded
 from workbench.ode.results.solution import ODESolution
 from workbench.solving import Run, Solver
@@ -35,6 +37,10 @@ class ODESolver(Solver):
         if self.intervals > (most := most_intervals(snapshot)):
             raise ProblemError(f"A problem of this size may have {most} at most.", "intervals")
         settings = self.settings()
+        if needs_a_process(snapshot, self.max_seconds):
+            # A copy leaves behind the derivatives that the solution may hold.
+            algorithm = partial(self._algorithm, snapshot, settings, start and replace(start))
+            return Run(recorded_apart(algorithm, snapshot, self.method, settings))
         algorithm = partial(self._algorithm, snapshot, settings, start)
         return Run(recorded(algorithm, snapshot, self.method, settings))
 

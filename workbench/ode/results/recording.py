@@ -5,21 +5,21 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Generator, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.collocation.scaling import Scaling
-from workbench.ode.collocation.transcription import Point, Transcription
 from workbench.ode.formulas import guess
-from workbench.ode.formulas.instance import Instance
+from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
 from workbench.ode.formulas.kinks import Lift
 from workbench.ode.grid import Grid
 from workbench.ode.iterate import ODEIterate, Step
 from workbench.ode.newton.events import Event, Halt, OutOfBudgetError, PathPoint
-from workbench.ode.newton.system import Position, residual_norm
+from workbench.ode.newton.system import residual_norm
 from workbench.ode.results.blame import edge_notes, stuck_on
 from workbench.ode.results.outcome import Evidence, Outcome
 from workbench.ode.results.solution import ODESolution
@@ -30,20 +30,36 @@ _STUCK = (Status.STALLED, Status.STEP_LIMIT, Status.INFEASIBLE, Status.UNDEFINED
 Events = Generator[Event, None, Outcome]
 
 
+class Record:
+    """The figures of every step, and the iterates that make up the path."""
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self.path: list[ODEIterate] = []
+
+    def add(self, iterate: ODEIterate) -> None:
+        """A better point at the same μ, or a new start further back, replaces what it overtakes."""
+        self.steps.append(step := iterate.step)
+        if step.on_path or step.phase in _KEPT:
+            while self.path and step.phase not in _KEPT and self.path[-1].mu <= step.mu * 1.01:
+                self.path.pop()
+            self.path.append(iterate)
+
+
 def recorded(
     algorithm: Callable[[list[str]], Events],
     problem: ODESnapshot,
     method: str,
     settings: Mapping[str, Any],
+    so_far: Callable[[ODESolution], None] | None = None,
 ) -> Generator[ODEIterate, None, ODESolution]:
     """Run the algorithm within the limits on steps and time. The caller's pauses do not count.
 
     The algorithm is given a list, in which it notes each remedy that it turns to.
+    `so_far` is given each iterate as a solution that has run out of time.
     """
     remedies: list[str] = []
-    events, seconds, count = algorithm(remedies), 0.0, 0
-    steps: list[Step] = []
-    path: list[ODEIterate] = []
+    events, seconds, count, record = algorithm(remedies), 0.0, 0, Record()
     event = iterate = outcome = None
     paths: WeakKeyDictionary[Any, tuple[ODEIterate, ...]] = WeakKeyDictionary()  # up to each point
     evidence = Evidence()
@@ -64,51 +80,112 @@ def recorded(
                 else:
                     event, count = following, count + following.is_step
                     evidence.note(event)
-                    iterate = _iterate(event, count, path[-1].mu if path else math.nan)
+                    iterate = _iterate(
+                        event, count, record.path[-1].mu if record.path else math.nan
+                    )
         seconds += time.perf_counter() - began
-        if outcome is None and iterate is not None:
-            steps.append(iterate.step)
-            if iterate.step.on_path or iterate.step.phase in _KEPT:
-                _extend(path, iterate)
-                paths[event] = tuple(path) if isinstance(event, PathPoint) else ()
+        if outcome is None and event and iterate:
+            record.add(iterate)
+            if isinstance(event, PathPoint):
+                paths[event] = tuple(record.path)
+            if so_far:
+                so_far(_solution(_state_of(event), iterate, method, settings, remedies))
             yield iterate
-    outcome = evidence.applied_to(outcome)
+    outcome, path = evidence.applied_to(outcome), tuple(record.path)
     if outcome.answer is not None and outcome.answer is not event:
         event, iterate = outcome.answer, _iterate(outcome.answer, count)
-        path = list(paths.get(event) or path)
-    if event is None or iterate is None:
+        path = paths.get(event, path)
+    if event and iterate:
+        solution = _solution(_state_of(event), iterate, method, settings, remedies)
+    else:
+        solution = replace(unstarted(problem, method, settings), remedies=tuple(remedies))
+    notes = [outcome.status.advice]
+    if event and outcome.status in _STUCK:
         with np.errstate(all="ignore"):
-            event = _bare_guess(problem, settings["intervals"])
-            iterate = _iterate(event, 0)
+            notes += [
+                "" if outcome.cause else stuck_on(event),
+                edge_notes(event.position.nlp.instance),
+            ]
+    return replace(
+        solution,
+        status=outcome.status,
+        message=" ".join(filter(None, [*notes, outcome.cause])),
+        error_estimate=outcome.error_estimate,
+        seconds=seconds,
+        path=path,
+        steps=tuple(record.steps),
+    )
+
+
+@np.errstate(all="ignore")
+def unstarted(problem: ODESnapshot, method: str, settings: Mapping[str, Any]) -> ODESolution:
+    """The guess, for a run that ends before its first step. It needs no derivative."""
+    instance, grid = Instance(problem), Grid.uniform(settings["intervals"])
+    trajectory, equations = guess.plain_guess(instance, grid), instance.equations
+    rows = instance.values(trajectory.points(), grid.tau)
+    ends = instance.end_values(trajectory.ends())[0]
+    point, end = equations.point.block, equations.ends.block
+    w, end_w = rows[:, point.inequalities], ends[end.inequalities]
+    lam, end_lam = np.zeros_like(rows[:, point.equalities]), np.zeros_like(ends[end.equalities])
+    duals = Multipliers(0.0, lam, w, np.zeros_like(w), end_lam, end_w, np.zeros_like(end_w))
+    scaling = Scaling(np.ones(point.size), np.ones(rows.shape[1]), np.ones(len(ends)))
+    step = Step(
+        number=0,
+        phase="start",
+        on_path=False,
+        mu=0.0,
+        objective=equations.sign * float(grid.weights @ rows[:, 0] + ends[0]),
+        intervals=grid.intervals,
+        residual=math.nan,
+    )
+    state = _State(instance, trajectory, duals, scaling, np.zeros((1, 1)))
+    return _solution(state, _in_user_terms(state, step), method, settings, [])
+
+
+class _State(NamedTuple):
+    """An iterate in the standard form, unscaled."""
+
+    instance: Instance
+    trajectory: Trajectory
+    duals: Multipliers
+    scaling: Scaling
+    damping: np.ndarray
+
+
+def _state_of(event: Event) -> _State:
     nlp, point = event.position.nlp, event.position.point
-    advice = outcome.status.advice
-    if outcome.status in _STUCK:
-        with np.errstate(all="ignore"):
-            residual = "" if outcome.cause or not count else stuck_on(event)
-            advice = " ".join(filter(None, (advice, residual, edge_notes(nlp.instance))))
+    duals = nlp.multipliers(point, event.mu)
+    return _State(nlp.instance, nlp.trajectory(point.x), duals, nlp.scaling, nlp.damping)
+
+
+def _solution(
+    state: _State, last: ODEIterate, method: str, settings: Mapping[str, Any], remedies: list[str]
+) -> ODESolution:
+    """A run that is out of time at this iterate, without its history."""
+    form = state.instance.form
     return ODESolution(
-        problem=problem,
+        problem=state.instance.problem,
         method=method,
         settings=settings,
-        status=outcome.status,
-        message=f"{advice} {outcome.cause}".strip(),
-        objective=iterate.objective,
-        iterations=count,
-        seconds=seconds,
-        last=iterate,
-        path=tuple(path),
-        steps=tuple(steps),
-        error_estimate=outcome.error_estimate,
-        trajectory=nlp.trajectory(point.x),
-        duals=nlp.multipliers(point, event.mu),
-        scaling=nlp.scaling,
-        lifted=nlp.instance.form.lift >= Lift.KINKS,
-        lifted_roundings=nlp.instance.form.lift is Lift.ROUNDED_KINKS_TOO,
-        closed_kinks=nlp.instance.form.closed,
-        edges=nlp.instance.form.edges,
-        waived=nlp.instance.form.waived,
+        status=Status.TIME_LIMIT,
+        message=Status.TIME_LIMIT.advice,
+        objective=last.objective,
+        iterations=last.step.number,
+        seconds=0.0,
+        last=last,
+        path=(),
+        steps=(),
+        error_estimate=math.nan,
+        trajectory=state.trajectory,
+        duals=state.duals,
+        scaling=state.scaling,
+        lifted=form.lift >= Lift.KINKS,
+        lifted_roundings=form.lift is Lift.ROUNDED_KINKS_TOO,
+        closed_kinks=form.closed,
+        edges=form.edges,
+        waived=form.waived,
         remedies=tuple(dict.fromkeys(remedies)),
-        damping=nlp.damping,
+        damping=state.damping,
     )
 
 
@@ -123,34 +200,10 @@ def _in_hand(events: Events) -> Outcome | None:
     return None
 
 
-def _extend(path: list[ODEIterate], iterate: ODEIterate) -> None:
-    """A better point at the same μ, or a new start further back, replaces what it overtakes."""
-    while path and iterate.step.phase not in _KEPT and path[-1].mu <= iterate.mu * 1.01:
-        path.pop()
-    path.append(iterate)
-
-
-def _bare_guess(problem: ODESnapshot, intervals: int) -> Event:
-    """The guess as an iterate, for a run that ends before its first step."""
-    instance, grid = Instance(problem), Grid.uniform(intervals)
-    parts = instance.equations.point, instance.equations.ends
-    point_rows, end_rows = (np.ones(sum(part.block.counts)) for part in parts)
-    nlp = Transcription(
-        instance, grid, Scaling(np.ones(instance.parameters.stop), point_rows, end_rows)
-    )
-    x = nlp.scaled(guess.plain_guess(instance, grid))
-    at = nlp.evaluate(x)
-    return Event(
-        Position(nlp, Point(x, np.zeros(len(at.c)), at.g, np.zeros(len(at.g))), at), 0.0, "start"
-    )
-
-
 def _iterate(event: Event, number: int, former_mu: float = math.nan) -> ODEIterate:
-    position, nlp = event.position, event.position.nlp
-    instance, grid, equations = nlp.instance, nlp.grid, nlp.instance.equations
-    structure = instance.problem.structure
-    trajectory, duals = nlp.trajectory(position.point.x), nlp.multipliers(position.point, event.mu)
-    duration = instance.duration(trajectory.parameters)
+    position, nlp, state = event.position, event.position.nlp, _state_of(event)
+    grid, equations, duals = nlp.grid, nlp.instance.equations, state.duals
+    duration = nlp.instance.duration(state.trajectory.parameters)
     details = event.details
     if duals.mu / duration < 0.9999 * former_mu:
         details = {"sigma": duals.mu / duration / former_mu} | details
@@ -165,7 +218,14 @@ def _iterate(event: Event, number: int, former_mu: float = math.nan) -> ODEItera
         intervals=grid.intervals,
         **details,
     )
-    names = [state.name for state in structure.states]
+    return _in_user_terms(state, step)
+
+
+def _in_user_terms(state: _State, step: Step) -> ODEIterate:
+    instance, trajectory, duals = state.instance, state.trajectory, state.duals
+    grid, equations, structure = trajectory.grid, instance.equations, instance.problem.structure
+    duration = instance.duration(trajectory.parameters)
+    names = [variable.name for variable in structure.states]
     states = trajectory.states[:-1] if grid.scheme.explicit else trajectory.states[1:]
     statics = trajectory.parameters[equations.margins :].tolist()
     parameters = dict(zip((parameter.name for parameter in structure.parameters), statics))

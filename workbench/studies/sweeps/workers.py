@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import queue
+import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
 import loky
+import psutil
 
 from workbench.errors import ProblemError, shown
 from workbench.studies.sweeps.plan import Outcome, Task, failure, solve_point
@@ -56,7 +60,7 @@ class Processes(Workers):
         self._busy: dict[int, loky.ProcessPoolExecutor] = {}
 
     def submit(self, key: int, task: Task, attempt: int = 1) -> None:
-        pool = self._idle.pop() if self._idle else loky.ProcessPoolExecutor(1, env=_ONE_THREAD)
+        pool = self._idle.pop() if self._idle else _new_pool()
         try:
             future = pool.submit(solve_point, task)
         except loky.BrokenProcessPool:  # it died while idle
@@ -82,6 +86,24 @@ class Processes(Workers):
             pool.shutdown(kill_workers=True)
         for pool in self._idle:
             pool.shutdown()
+
+
+def _new_pool() -> loky.ProcessPoolExecutor:
+    return loky.ProcessPoolExecutor(
+        1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+
+
+def _follow(parent: int) -> None:
+    """End this worker when the sweep's process has gone, by whatever signal."""
+
+    def watch() -> None:
+        while psutil.pid_exists(parent) and os.getppid() == first:
+            time.sleep(_WAKE_SECONDS)
+        os._exit(1)
+
+    first = os.getppid()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 class Cluster(Workers):

@@ -6,9 +6,9 @@ from html import escape
 
 import numpy as np
 
-from workbench.display import counted, rounded
-from workbench.model.data.tables import Table
-from workbench.plots.colours import ORANGE
+from workbench.display import rounded
+from workbench.model.data.tables import Lookup, Table
+from workbench.plots.colours import ORANGE, PALETTE
 from workbench.plots.drawing import Axes, Dots, Line, Mark, Plot, thinned
 
 TEMPLATE = """\
@@ -43,7 +43,8 @@ _SYNTAX = {
     "[objective]": 'running = "u^2"   terminal = "tf + x^2"   sense = "maximize"',
     "[constraints]": 'path = ["x + u <= 2"]   boundary = ["final(x) >= 1"]   '
     'integral = ["integral(u^2) <= 4"]',
-    "[tables]": 'f = { x = [0, 1, 2], y = [0, 1, 4] }   or   { file = "upload.csv" };   then f(t)',
+    "[tables]": 'f = { x = [0, 1, 2], y = [0, 1, 4] }   or   { file = "upload.csv" };   then f(t).'
+    '   Also kind = "linear", "step" or "monotone", and for dates unit = "hour"',
     "Formulas": "+ - * / ^   t  tf  pi   sin cos tan tanh exp log sqrt abs min max   "
     "where(x < 1, a, b)",
 }
@@ -56,18 +57,23 @@ SYNTAX_CARD = (
     + "</table></details>"
 )
 MOST_PREVIEWS = 12
+_SECTIONS = 4  # of a table of two arguments
 
 
-def preview(table: Table) -> Plot:
+def preview(table: Lookup) -> Plot:
     """The points that were read, and the function that formulas get."""
-    x, y = np.array(table.x), np.array(table.y)
+    x = np.array(table.x)
     between = np.union1d(np.linspace(x[0], x[-1], 400), np.append(x, (x[1:] + x[:-1]) / 2))
-    marks: list[Mark] = [
-        Line(*thinned(between, table(between)), "function"),
-        Dots(*thinned(x, y), "points", ORANGE, 5),
-    ]
-    caption = (
-        f"{counted(len(x), 'point')}, with x from {rounded(x[0], 6)} to {rounded(x[-1], 6)} and "
-        f"y from {rounded(y.min(), 6)} to {rounded(y.max(), 6)}."
-    )
-    return Plot(f"table {table.name}", Axes(f"Table {table.name}", "x", "y", caption), marks)
+    marks: list[Mark] = []
+    if isinstance(table, Table):
+        between = np.union1d(between, np.nextafter(table.corners[0], -np.inf))
+        marks.append(Line(*thinned(between, table(between)), "function"))
+        marks.append(Dots(*thinned(x, np.array(table.y)), "points", ORANGE, 5))
+    else:
+        columns = np.unique(np.linspace(0, len(table.y) - 1, _SECTIONS).round().astype(int))
+        for column, colour in zip(columns, PALETTE):
+            y, values = table.y[column], np.array(table.z)[:, column]
+            marks.append(Line(*thinned(between, table(between, y)), f"y = {rounded(y, 4)}", colour))
+            marks.append(Dots(*thinned(x, values), "", colour, 5))
+    axes = Axes(f"Table {table.name}", "x", "yz"[table.arguments - 1], table.summary)
+    return Plot(f"table {table.name}", axes, marks)

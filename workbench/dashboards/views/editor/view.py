@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import panel as pn
 import param
 
+from workbench import apart
 from workbench.dashboards.parts.board import Board
 from workbench.dashboards.parts.status import Report, StatusLine
 from workbench.dashboards.parts.style import Grid, column, frame, markup, notice, row
 from workbench.dashboards.parts.widgets import download, widget
 from workbench.dashboards.registry import KIND_VIEWS, view_class
 from workbench.dashboards.state import gallery
+from workbench.dashboards.state.runner import Job, Runner, finished
+from workbench.dashboards.views.base import MAX_SECONDS
 from workbench.dashboards.views.editor.draft import UPLOAD_BYTES, Draft
 from workbench.dashboards.views.editor.guide import MOST_PREVIEWS, SYNTAX_CARD, TEMPLATE, preview
 from workbench.errors import ProblemError, shown
 from workbench.model import files, limits
-from workbench.model.data.sources import check_size, decoded
+from workbench.model.data.sources import Files, check_size, decoded
 from workbench.model.problem import Problem
-from workbench.storage.archive import load_solution
+from workbench.storage.archive import unpacked
 
 _HELD_BYTES = 3 * limits.DATA_BYTES  # of all the data files of one tab
+_RUN_BYTES = 250_000_000  # of memory for its saved run
+_QUICK_BYTES = 50_000  # are read in less than a tenth of a second
+_READING = Report("solving", "The text and its data are being read.")
 _OPENING, _TEMPLATE = "vanderpol_control", "template"
 _HINT = "Every change is solved at once. A slider overrides the text until you edit it."
 
@@ -45,10 +52,9 @@ class EditorView(pn.viewable.Viewer):
         self.uploads: dict[str, bytes] = snapshot.attachments() if snapshot else {}
         self._text = snapshot.to_toml() if snapshot else _text_of(self._example or _OPENING)
         self._build(keep=query is not None)
-        if snapshot:
-            self._show(snapshot)
-        elif query is None:
-            self._parse()
+        self._reader = Runner()
+        if snapshot or query is None:
+            self._adopt(snapshot or _problem_in(self._text, self.uploads))
         if isinstance(problem, Problem):
             constants = [problem.parameter_name(constant) for constant in problem.constants]
             problem.param.watch(lambda *events: self._follow(problem, events), constants)
@@ -90,7 +96,7 @@ class EditorView(pn.viewable.Viewer):
 
     def _hold(self, filename: str, data: bytes) -> None:
         if filename.lower().endswith(".npz"):
-            solution = load_solution(data)
+            solution = unpacked(data, _RUN_BYTES)
             self._saved = filename, solution
             self.uploads |= solution.problem.attachments()
         else:
@@ -139,19 +145,41 @@ class EditorView(pn.viewable.Viewer):
             self._parse()
 
     def _parse(self) -> None:
+        """Read the text off the page's thread. A newer text cancels the reading of an older."""
+        text, uploads = self._text, self.uploads
+        self._reader.submit(
+            Job(
+                finished(None),
+                examine=lambda _: _problem_in(text, uploads),
+                progress=lambda _: self._say_reading(),
+                done=lambda _, __, result: self._take(result),
+                failed=lambda cause: self._take(ProblemError(cause)),
+            )
+        )
+
+    def _say_reading(self) -> None:
+        self._waiting.say(_READING)
+        if self.view is not None:
+            self.view.doubt(_READING)
+
+    def _take(self, result: Any) -> None:
+        with pn.io.hold():
+            self._adopt(result)
+        pn.io.push_notebook(self._layout)
+
+    def _adopt(self, result: Any) -> None:
         doubt = None
-        try:
-            snapshot = files.loads(self._text, self.uploads).snapshot()
-        except ProblemError as error:
-            self._say(str(error), error.line)
-            place = f" in line {error.line}" if error.line else ""
+        if isinstance(result, ProblemError):
+            self._say(str(result), result.line)
+            place = f" in line {result.line}" if result.line else ""
             before = " The plots are of the last text that could be read." * bool(self.view)
             doubt = Report("not solved", f"The text has a mistake{place}.{before}", "bad")
             self._waiting.say(doubt)
         else:
-            self._say()
-            if snapshot != self._read:  # a new comment or blank line changes nothing
-                self._show(snapshot)
+            self._say(warnings=result.warnings)
+            if result != self._read:  # a new comment or blank line changes nothing
+                self._show(result)
+            self.tables.draw([preview(table) for table in result.tables[:MOST_PREVIEWS]])
         self.tables.stale = doubt is not None
         if self.view is not None:
             self.view.doubt(doubt)
@@ -169,7 +197,6 @@ class EditorView(pn.viewable.Viewer):
     def _show(self, snapshot: Any) -> None:
         self._read = snapshot
         saved = self._saved[1] if self._saved and self._saved[1].problem == snapshot else None
-        self.tables.draw([preview(table) for table in snapshot.tables[:MOST_PREVIEWS]])
         if self.view is not None and self.view.kind == snapshot.kind:
             self.view.load(snapshot, saved)
         else:
@@ -184,19 +211,36 @@ class EditorView(pn.viewable.Viewer):
     def _relink(self) -> None:
         self.link = ({"example": self._example} if self._example else {}) | self.view.link
 
-    def _say(self, fault: str = "", line: int | None = None) -> None:
+    def _say(
+        self, fault: str = "", line: int | None = None, warnings: tuple[str, ...] = ()
+    ) -> None:
         names = [*self.uploads, *(self._saved or ())[:1]]
         held = f" Uploaded: {', '.join(names)}." * bool(names)
         lost = (
             f"Missing since the page was reloaded: {', '.join(self._missing)}. The browser could "
             "not keep so much, so upload it again."
         )
-        self.message.object = notice("fault", lost * bool(self._missing)) + (
-            notice("fault", fault) or notice("note", _HINT + held)
-        )
+        self.message.object = notice(
+            "fault", " ".join([*[lost] * bool(self._missing), *warnings])
+        ) + (notice("fault", fault) or notice("note", _HINT + held))
         self._draft.held = names + self._missing
         marker = {"row": (line or 1) - 1, "column": 0, "text": "See below.", "type": "error"}
         self.editor.annotations = [marker] if line else []
+
+
+def _problem_in(text: str, uploads: Mapping[str, bytes]) -> Any:
+    """The problem, or the error. What may take long is read in a process that can be ended."""
+    named = {name: data for name, data in uploads.items() if name in text}
+    packed = any(data.startswith(b"PK") or name.endswith(".vtu") for name, data in named.items())
+    read = partial(files.read_text, text, Files(uploads=uploads))
+    try:
+        if packed or len(text) + sum(map(len, named.values())) > _QUICK_BYTES:
+            return apart.called(read, MAX_SECONDS)
+        return read()
+    except ProblemError as error:
+        return error
+    except TimeoutError:
+        return ProblemError(f"Reading took more than {MAX_SECONDS:g} s. Solve it from a script.")
 
 
 def _known(example: str) -> str:

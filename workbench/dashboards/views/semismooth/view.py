@@ -83,7 +83,8 @@ class SemismoothView(View):
         problem = reshaped(self.problem, stretch, self.turn, shift)
         return Run(progress(problem, self.solver(), self.height))
 
-    def examine(self, solution: Any, state: State) -> dict[str, Any]:
+    @classmethod
+    def examine(cls, solution: Any, state: State) -> dict[str, Any]:
         few = len(solution.problem.constants) <= _MOST_DERIVATIVES
         return super().examine(solution, state) if few else {}
 
