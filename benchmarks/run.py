@@ -18,6 +18,7 @@ PARTS = {
     "controllers": "ode.controllers",
     "elliptic": "elliptic.main",
     "paint": "paint.main",
+    "classroom": "classroom.main",
 }
 
 

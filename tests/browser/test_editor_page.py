@@ -1,7 +1,10 @@
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from awkward import lags
 
+import workbench as wb
 from workbench.model.files import example_text
 
 SCRIPT = "<img src=x onerror=window.ran=1><script>window.ran=1</script>"
@@ -132,3 +135,28 @@ def test_the_template_solves_and_no_line_is_cut_off(open_tab):
     tab.until(lambda: tab.objective() < 1)
     page.get_by_text("Syntax card").click()
     assert page.get_by_text('drag = "0.1*v^2"').is_visible()
+
+
+def test_a_workbook_is_read_and_shown_and_its_doubts_are_told(open_tab, tmp_path):
+    prices = pd.DataFrame({"hour": [0, 0.99, 1, 2], "price": [1, 1, 3, 3]})
+    prices.to_excel(tmp_path / "tariff.xlsx", sheet_name="Winter", index=False)
+    text = PROBLEM.replace('"speed^2"', '"speed^2 + price(t)"') + "[tables]\nprice = { %s }\n"
+    tab = open_tab("view=editor")
+    tab.page.locator("input[type=file]").set_input_files(tmp_path / "tariff.xlsx")
+    tab.type_problem(text % 'file = "tariff.xlsx"')
+    tab.page.get_by_role("alert").filter(has_text="The spline of table price swings").wait_for()
+    tab.page.get_by_text("sheet Winter, columns 1 (hour) and 2 (price), lines 2 to 5").wait_for()
+    tab.type_problem(text % 'file = "tariff.xlsx", kind = "step"')
+    tab.until(lambda: tab.objective() == pytest.approx(4.5 + 4, rel=1e-6))
+    assert not tab.page.get_by_text("swings").count()
+
+
+def test_a_large_problem_is_solved_apart_and_a_new_text_ends_it(open_tab):
+    tab = open_tab("view=editor")
+    tab.type_problem(lags(45).to_toml())
+    expected = wb.solve(lags(45)).objective
+    tab.until(lambda: tab.objective() == pytest.approx(expected, rel=1e-6))
+    tab.type_problem(lags(60).to_toml())
+    tab.until(lambda: tab.status().startswith("solving"))
+    tab.type_problem(PROBLEM)
+    tab.until(lambda: tab.objective() == pytest.approx(4.5, rel=1e-6))

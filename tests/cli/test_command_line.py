@@ -1,11 +1,15 @@
 import json
+import os
 import socket
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
 
 import workbench as wb
 from workbench.cli import main
+from workbench.model.files import example_text
 
 
 @pytest.fixture
@@ -111,3 +115,10 @@ def test_serve_reports_a_port_that_is_taken(run):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         status, _, errors = run(f"serve --port {taken.getsockname()[1]}")
     assert status == 2 and "Choose another --port" in errors
+
+
+def test_an_example_is_written_as_utf_8_under_any_code_page():
+    name = next(name for name in wb.examples() if not example_text(name).isascii())
+    command = [sys.executable, "-m", "workbench", "examples", name]
+    written = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert written.decode() == example_text(name)

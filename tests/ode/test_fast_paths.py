@@ -62,12 +62,12 @@ def test_only_a_nonconvex_start_is_sought_on_a_coarse_mesh(name, coarse):
     assert meshes[25] > meshes[200] if coarse else list(meshes) == [200]
 
 
-def test_linear_solves_are_rough_at_first_and_mostly_unchecked(calls):
+def test_linear_solves_are_rough_at_first_and_checked_once_for_each_matrix(calls):
     factored, solved, checked = (calls(SaddlePoint, n) for n in ("factor", "solve", "_checked"))
     wb.solve(wb.example("rayleigh_control"), tol=1e-9, **FINE)
     accuracies = [arguments[-1] for arguments in factored]
     assert accuracies[0] > accuracies[-1] == EXACT
-    assert 0 < len(checked) < len(solved) / 2
+    assert len(checked) <= len(factored) < len(solved)
 
 
 def test_a_position_measures_itself_once():

@@ -4,7 +4,9 @@ import io
 import json
 import os
 import random
+import tracemalloc
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import meshio
@@ -14,6 +16,7 @@ import pytest
 
 import workbench as wb
 from workbench.model import limits
+from workbench.storage.archive import unpacked
 from workbench.storage.exports import csv_text
 
 FIXTURES = Path(__file__).parents[1] / "model/saved"
@@ -191,3 +194,44 @@ def test_displays_keep_a_title_as_text(transfer):
     solution = wb.solve(wb.loads(transfer.replace("Transfer", r"<b>\u001b[2J")))
     assert "&lt;b&gt;" in solution._repr_html_() and "<b>" not in solution._repr_html_()
     assert "\x1b" not in str(solution) and "solved" in str(solution)
+
+
+def test_saving_keeps_the_mode_of_a_file(rocket, tmp_path):
+    (target := tmp_path / "run.csv").touch(0o640)
+    rocket.save(target)
+    assert target.stat().st_mode & 0o777 == 0o640 and target.stat().st_size
+
+
+def test_the_result_for_a_locked_file_is_kept_under_another_name(rocket, tmp_path, monkeypatch):
+    def locked(*_):
+        raise PermissionError(13, "Access is denied")
+
+    (target := tmp_path / "run.csv").write_text("old")
+    monkeypatch.setattr(os, "replace", locked)
+    for count in (1, 2):
+        with pytest.raises(PermissionError, match=rf"kept as .*run \({count}\).csv"):
+            rocket.save(target)
+    assert target.read_text() == "old" and len(list(tmp_path.iterdir())) == 3
+    assert pd.read_csv(tmp_path / "run (2).csv").shape == rocket.to_frame().shape
+
+
+@pytest.mark.parametrize(
+    "filler", [b"[],", b"{},", b'{"a":1.5},', b'"\xf0\x9f\x98\x80 word",', b"1e9,"]
+)
+def test_loading_takes_no_more_memory_than_its_limit(rocket, filler):
+    def padded(count):
+        extra = b'"settings": {"extra": [' + filler * count + b"0], "
+        return repacked(
+            rocket.to_bytes(), "manifest.json", lambda t: t.replace(b'"settings": {', extra)
+        )
+
+    limit, loaded = 20_000_000, 0
+    for count in (20_000, 40_000, 55_000, 90_000, 1_000_000):
+        data = padded(count)
+        tracemalloc.start()
+        with suppress(wb.ProblemError):
+            loaded += len(unpacked(data, limit).settings["extra"]) > count
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < limit
+    assert 0 < loaded < 5

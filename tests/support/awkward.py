@@ -251,3 +251,10 @@ def slow_swing_up():
     """It has a local optimum for each number of swings."""
     states = {"a": (0, "pi", "w"), "w": (0, 0, "u - sin(a)")}
     return problem(15, states, {"u": {"min": -0.6, "max": 0.6}}, "u^2")
+
+
+def lags(count):
+    """A chain of first-order lags, for a problem with many states."""
+    names = ["u", *(f"x{i}" for i in range(count))]
+    states = {own: (1, None, f"{before} - {own}") for before, own in zip(names, names[1:])}
+    return problem(1, states, BOXED, "u^2 + x0^2 + x1^2")

@@ -115,7 +115,7 @@ def _pool(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
             dtype.kind not in "biuf"
             or not 0 <= math.prod(shape) * dtype.itemsize <= member.file_size
         ):
-            raise TypeError("an array does not hold the numbers that it should")
+            raise TypeError("an array does not hold numbers, or not that many")
         pool = np.empty(math.prod(shape), dtype.name)
         for start in range(0, len(pool), _CHUNK):
             part = pool[start : start + _CHUNK]

@@ -29,6 +29,8 @@ class Card:
 
 Cell = Plot | Card
 
+_MOST_TYPESET = 3000  # terms; more would hold up the server and the browser at each drawing
+
 
 class Board(Component):
     """The browser builds the cards, and their Bokeh figures.
@@ -73,6 +75,11 @@ def statement(problem: Any) -> Card:
         f"{plain_name(name)}\N{NBSP}=\N{NBSP}{rounded(value, 6)}"
         for name, value in problem.constants.items()
     )
-    texts = ", ".join(values), problem.description
+    texts: tuple[str, ...] = ", ".join(values), problem.description
+    if problem.kind == "ode" and problem.structure.terms > _MOST_TYPESET:
+        texts = "Its formulas are too long to be typeset here.", *texts
+        latex = ""
+    else:
+        latex = problem.latex(brief=True)
     html = "".join(f'<p class="note">{escape(text)}</p>' for text in texts)
-    return Card("The problem", html, problem.latex(brief=True))
+    return Card("The problem", html, latex)

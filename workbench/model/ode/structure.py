@@ -68,6 +68,13 @@ class ODEStructure:
     time_label: str = ""
     time_unit: str = ""
 
+    @property
+    def terms(self) -> int:
+        """The numbers, names and operations in the dynamics, the cost and the constraints."""
+        sides = [side for rule in self.path + self.boundary for side in (rule.left, rule.right)]
+        formulas = [*self.dynamics, *dict(self.definitions).values(), self.running, self.terminal]
+        return sum(formula.size for formula in formulas + sides)
+
     def functions(self) -> dict[str, Callable]:
         """The whitelist and the problem's tables, on CasADi symbols."""
         return CASADI_FUNCTIONS | {table.name: table.symbolic for table in self.tables}

@@ -25,10 +25,7 @@ def is_large(problem: Any) -> bool:
         return False
     structure = problem.structure
     width = len(structure.states) + len(structure.controls) + len(structure.parameters)
-    formulas = [*structure.dynamics, *dict(structure.definitions).values()]
-    formulas += [structure.running, structure.terminal]
-    formulas += [side for c in structure.path + structure.boundary for side in (c.left, c.right)]
-    return width >= _WIDE or width * sum(formula.size for formula in formulas) >= _HEAVY
+    return width >= _WIDE or width * structure.terms >= _HEAVY
 
 
 def needs_a_process(problem: ODESnapshot, seconds: float) -> bool:

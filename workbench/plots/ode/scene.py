@@ -14,6 +14,7 @@ from workbench.display import rounded
 from workbench.model.fields import with_unit
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.iterate import ODEIterate, Step
+from workbench.ode.methods.large import is_large
 from workbench.ode.results.solution import ODESolution
 from workbench.plots.colours import GRADES, graded
 from workbench.plots.drawing import Axes, Ramp
@@ -58,7 +59,9 @@ class Scene:
 
     def curves(self, point: ODEIterate, fine: bool = True) -> Curves:
         if (point, fine) not in self.sampled:
-            answer = self.solution if self.solved and point is self.last else None
+            # The answer's own controls need the formulas, which take long for a large problem.
+            own = self.solved and point is self.last and not is_large(self.problem)
+            answer = self.solution if own else None
             self.sampled[point, fine] = curves_of(self.problem, point, answer, fine)
         return self.sampled[point, fine]
 
