@@ -97,7 +97,7 @@ class Tab:
                 self.changed.clear()
                 await self.changed.wait()
 
-    def shows(self, objective):
+    def has(self, objective):
         found = re.match(r"J = (\S+)", self.text)
         return self.word == "solved" and found and abs(float(found[1]) / objective - 1) < 5e-6
 
@@ -110,7 +110,7 @@ class Tab:
         """Seconds from a move until the right objective is shown."""
         began = time.monotonic()
         self.move(value)
-        await self.until(lambda: self.shows(exact(value)))
+        await self.until(lambda: self.has(exact(value)))
         return time.monotonic() - began
 
     def close(self):
@@ -123,18 +123,23 @@ def exact(wall):
 
 
 async def student(tab):
-    """Moves the slider every two seconds, answered or not. Returns each answer's time."""
-    times = []
+    """Moves the slider every two seconds, answered or not.
+
+    Returns how long each move took to show, if only through a later one.
+    """
     await asyncio.sleep(random.uniform(0, PAUSE))
-    for count in range(MOVES, 0, -1):
-        pause = asyncio.create_task(asyncio.sleep(PAUSE))
-        try:
-            patience = PAUSE if count > 1 else None
-            times.append(await asyncio.wait_for(tab.answer(random.uniform(*RANGE)), patience))
-        except TimeoutError:
-            times.append(float("inf"))
-        await pause
-    return times
+    values, waits = [random.uniform(*RANGE) for _ in range(MOVES)], []
+
+    async def wait(shown):
+        began = time.monotonic()
+        await tab.until(lambda: any(tab.has(exact(value)) for value in shown))
+        return time.monotonic() - began
+
+    for index, value in enumerate(values):
+        tab.move(value)
+        waits.append(asyncio.create_task(wait(values[index:])))
+        await asyncio.sleep(PAUSE)
+    return await asyncio.gather(*waits), tab.has(exact(values[-1]))
 
 
 async def opened(port, count):
@@ -154,8 +159,8 @@ async def measure(port, sizes):
     for count in sorted(sizes):
         tabs += await opened(port, count - len(tabs))
         runs = await asyncio.gather(*map(student, tabs))
-        times = [seconds for run in runs for seconds in run]
-        prompt, right = sum(t <= PAUSE for t in times), sum(run[-1] < float("inf") for run in runs)
+        times = [seconds for waits, _ in runs for seconds in waits]
+        prompt, right = sum(t <= PAUSE for t in times), sum(bool(last) for _, last in runs)
         median = statistics.median(times) * 1e3
         print(
             f"| {count} | {median:.0f} | {prompt / len(times):.0%} | {right} of {count} |",

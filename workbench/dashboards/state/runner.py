@@ -15,6 +15,7 @@ from typing import Any
 import panel as pn
 
 from workbench import apart
+from workbench.dashboards.state.turns import turn
 from workbench.errors import ProblemError
 from workbench.solving import Run
 
@@ -47,6 +48,7 @@ class Runner:
 
     def __init__(self) -> None:
         self._job: Job | None = None
+        self._begun: Job | None = None
         self._series = self._submitted = self._shown = 0
         # While true, a notebook waits for each job: it loses updates to an output not yet shown.
         self.opening = False
@@ -76,7 +78,7 @@ class Runner:
             self._work(job, lambda callback: callback())
         else:
             schedule = loop.call_soon_threadsafe
-            self._worker.submit(self._work, job, lambda callback: schedule(self._on_page, callback))
+            self._worker.submit(self._in_turn, lambda callback: schedule(self._on_page, callback))
             # The first step alone may be long, and the page should say that it is under way.
             loop.call_later(_NOTICE_SECONDS, self._announce, job)
 
@@ -105,6 +107,14 @@ class Runner:
             self._held.append(callback)
         elif self.busy:
             self._document.add_next_tick_callback(callback)  # which holds the document's lock
+
+    def _in_turn(self, post: Callable[[Callable[[], None]], Any]) -> None:
+        """Do the newest job, so that a tab keeps its place in the queue however often it asks."""
+        if self._job is not None and self._job is not self._begun:
+            with turn():
+                if job := self._job:
+                    self._begun = job
+                    self._work(job, post)
 
     def _work(self, job: Job, post: Callable[[Callable[[], None]], Any]) -> None:
         if job is not self._job:
