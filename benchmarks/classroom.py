@@ -26,7 +26,7 @@ PAUSE, MOVES = 2.0, 10
 READY = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
 
 
-def oscillators(count=100):
+def oscillators(count):
     """Each is coupled to every other, so that differentiating takes seconds."""
     names = [f"x{i}" for i in range(count)]
     pulls = {own: "+".join(f"sin({x}-{own})" for x in names if x != own) for own in names}
@@ -83,6 +83,9 @@ class Tab:
     async def listen(self):
         while True:
             for event in (await self.receive()).get("events", ()):
+                for model in models(event):  # a new status line comes with its first words
+                    if "StatusLine" in model["name"] and "word" in model["attributes"]:
+                        self.word = model["attributes"]["word"]
                 if event.get("attr") in ("word", "text") and "StatusLine" in self.kind_of(event):
                     setattr(self, event["attr"], event["new"])
                 self.models += models(event)
@@ -174,9 +177,13 @@ async def measure(port, sizes):
             await asyncio.sleep(0.1)
         return times
 
-    alone = await answers(lambda times: len(times) < 40)
     heavy = await Tab().open(port, "view=editor")
-    heavy.set(next(m for m in heavy.models if "code" in m["attributes"]), "code", oscillators())
+    editor = next(model for model in heavy.models if "code" in model["attributes"])
+    heavy.set(editor, "code", oscillators(2))
+    await heavy.until(lambda: heavy.word == "solved")
+    alone = await answers(lambda times: len(times) < 60)
+    heavy.set(editor, "code", oscillators(100))
+    heavy.word = ""
     beside = await answers(lambda times: heavy.word in ("", "solving") and len(times) < 400)
     print("\n| One tab's answers (ms) | Median | Slowest |\n|---|---|---|")
     for label, times in (
@@ -188,7 +195,7 @@ async def measure(port, sizes):
         tab.close()
 
 
-def main(sizes=(1, 10, 20, 30)):
+def main(sizes=(1, 15, 30, 45)):
     """Each tab moves a slider of Bryson–Denham every two seconds. Times are on the clock."""
     random.seed(0)
     with socket.socket() as probe:
@@ -206,4 +213,4 @@ def main(sizes=(1, 10, 20, 30)):
 
 
 if __name__ == "__main__":
-    main(list(map(int, sys.argv[1:])) or (1, 10, 20, 30))
+    main(list(map(int, sys.argv[1:])) or (1, 15, 30, 45))
