@@ -1,11 +1,12 @@
 """Growth, saturations, roots at the ends, unit vectors, coasting and switches over a ridge."""
 
-from math import exp, hypot, sqrt
+from math import exp, hypot, log, sqrt
 
 import numpy as np
 import pytest
 from awkward import BOXED, FREE, car, slow_swing_up, where
 from closed_forms import BOX, problem, rest_to_rest
+from scipy.optimize import brentq
 
 import workbench as wb
 from workbench.ode.newton.system import Position
@@ -19,7 +20,43 @@ def in_the_plane(x, y):
     return {"x": (0, x, "a"), "y": (0, y, "b"), "a": (0, 0, "u"), "b": (0, 0, "v")}
 
 
+def epidemic_under_a_cap(rate, cap, days, seed=1e-5, recovery=0.3):
+    """The optimum waits for the cap, and then holds it until the epidemic falls by itself."""
+    cases, herd = f"{rate}*(1 - u)*s*i", recovery / rate
+    states = {
+        "s": (1, None, f"-{cases}"),
+        "i": (seed, None, f"{cases} - {recovery}*i", {"max": cap}),
+    }
+    well = brentq(lambda s: 1 + seed - s + herd * log(s) - cap, herd, 1)
+    exact = (well - herd - herd * log(well / herd)) / (recovery * cap)
+    return problem(days, states, {"u": {"min": 0, "max": 0.8}}, "u"), exact
+
+
 KNOWN = {
+    # Suppressing the epidemic to the end is a local optimum too.
+    "slow_epidemic": epidemic_under_a_cap(0.55, 0.03, 220),
+    "fast_epidemic": epidemic_under_a_cap(0.8, 0.04, 150),
+    # The state keeps to the circle, at an even pace.
+    "round_a_ball_with_cheap_controls": (
+        problem(
+            10,
+            {"x": (1.0, "cos(2)", "u"), "y": (0, "sin(2)", "v")},
+            PLANE,
+            "x^2 + y^2 + 0.5*(u^2 + v^2)",
+            **where(path=["x^2 + y^2 >= 1"]),
+        ),
+        10 + 0.5 * 2**2 / 10,
+    ),
+    # x = sin(t)/2 is a singular arc of second order, which the state starts on.
+    "singular_arc_behind_two_integrators": (
+        problem(
+            3,
+            {"x": (0, None, "v"), "v": (0.5, None, "u")},
+            BOXED,
+            "1 + (x - sin(t)/2)^2*(1 + v^2)",
+        ),
+        3,
+    ),
     # All is reinvested until one time constant before the end.
     "growth_of_two_stocks": (
         problem(
