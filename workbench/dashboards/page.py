@@ -10,6 +10,7 @@ import param
 
 from workbench.dashboards.parts.style import Component, asset, script
 from workbench.dashboards.registry import VIEWS, view_class
+from workbench.dashboards.state import outbox
 
 TITLE = "Optimal control workbench"
 
@@ -24,6 +25,7 @@ class Address(Component):
 
 def page() -> pn.Column:
     """The page of one browser tab. It shares nothing that can change with any other tab."""
+    outbox.mend()
     # Panel's own parsing of the query guesses types, and gives up at the first bad key.
     query = {
         key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()
