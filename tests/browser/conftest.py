@@ -38,6 +38,8 @@ _ROUTINE = re.compile(
     "Starting Bokeh|User authentication|Bokeh app running|WebSocket connection|ServerConnection"
     "|WebSocketClosedError|Failed sending message as connection was closed"
 )
+# BokehJS may spell out a model that came in a patch, where its id would do. The server skips it.
+_HARMLESS = "BokehUserWarning: reference already known"
 
 
 class Tab:
@@ -163,6 +165,7 @@ class Server:
         self._process.wait()
         entries = re.split(r"^(?=\d{4}-\d\d-\d\d |\S+Warning)", self._log.read_text(), flags=re.M)
         faults = [e for e in entries if e and (not _ROUTINE.search(e) or "Warning:" in e)]
+        faults = [fault for fault in faults if _HARMLESS not in fault]
         assert not faults, "".join(faults)
 
 
