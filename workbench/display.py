@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -69,6 +69,13 @@ def as_html(title: str, rows: Mapping[str, str]) -> str:
     )
     caption = f"<caption {left}>{escape(title)}</caption>" if title else ""
     return f"<table>{caption}{cells}</table>"
+
+
+def table_html(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{line('th', header)}{''.join(line('td', cells) for cells in rows)}</table>"
 
 
 def as_json(value: Any) -> str:

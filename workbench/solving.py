@@ -61,7 +61,7 @@ class Solution:
         return plot_solution(self, all_limits)
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write the whole run to a .npz file, or export it as .csv, .html, .json, .vtk or .vtu."""
+        """Write the whole run to a .npz file, or export it in the format that the suffix names."""
         from workbench.storage.exports import save
 
         save(self, path)

@@ -30,7 +30,9 @@ def parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
     solve = command("solve", "Solve one problem.")
-    _add_problem(solve, "a saved run (.npz), or an export (.csv, .html, .json, .vtk, .vtu)")
+    _add_problem(
+        solve, "a run (.npz), a figure (.svg, .pdf, .png), or .csv, .html, .json, .vtk, .vtu"
+    )
     solve.add_argument("--start", metavar="FILE", help="a saved run to start from")
     solve.add_argument(
         "--show-data", action="store_true", help="first list each table's columns, rows and range"

@@ -81,6 +81,7 @@ class Image:
     hint: str
 
 
+Limits = tuple[tuple[float, float], tuple[float, float]]
 Mark = Line | Dots | Boxes | Text | Image
 
 
@@ -118,10 +119,13 @@ class Plot:
     name: str  # tells it from the others beside it, and stays as the data changes
     axes: Axes
     marks: Sequence[Mark] = field(repr=False)
+    zoom: Limits | None = None
 
     @cached_property
-    def limits(self) -> tuple[tuple[float, float], tuple[float, float]] | None:
-        """The ranges of x and y that hold all marks. None if there is nothing to see."""
+    def limits(self) -> Limits | None:
+        """The ranges of x and y of the zoom, or that hold all marks. None if there is no mark."""
+        if self.zoom is not None:
+            return self.zoom
         logs = self.axes.log_x, self.axes.log_y
         corners = [_corners(mark) for mark in self.marks]
         x, y = (

@@ -17,7 +17,8 @@ from workbench.model.data.sources import write_atomically
 if TYPE_CHECKING:
     import pandas as pd
 
-_COMMON = (".npz", ".csv", ".html", ".json")
+PICTURES = (".svg", ".pdf", ".png")
+_COMMON = (".npz", ".csv", ".html", ".json", *PICTURES)
 SUFFIXES = {"ode": _COMMON, "elliptic": (*_COMMON, ".vtk", ".vtu")}
 
 
@@ -37,8 +38,10 @@ def save(solution: Any, path: str | os.PathLike) -> None:
         ".csv": lambda: csv_bytes(solution.to_csv()),
         ".html": lambda: solution.to_html().encode(),
         ".json": lambda: as_json(solution.report()).encode(),
+        **dict.fromkeys(PICTURES, lambda: _picture(solution, suffix)),
+        **dict.fromkeys((".vtk", ".vtu"), lambda: _vtk(solution, suffix)),
     }
-    write_atomically(path, writers[suffix]() if suffix in writers else _vtk(solution, suffix))
+    write_atomically(path, writers[suffix]())
 
 
 def frame(solution: Any, t: Any = None) -> pd.DataFrame:
@@ -94,6 +97,15 @@ def _inert(cell: Any) -> Any:
 def csv_bytes(text: str) -> bytes:
     """Excel needs a byte-order mark to read anything but ASCII as UTF-8."""
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _picture(solution: Any, suffix: str) -> bytes:
+    from workbench.plots import solution_plots
+    from workbench.plots.paper import picture
+
+    doubt = "" if solution.success else f"Not solved ({solution.status}), the last iterate"
+    title = ": ".join(filter(None, [doubt, solution.problem.title]))
+    return picture(solution_plots(solution), suffix, title)
 
 
 def _vtk(solution: Any, suffix: str) -> bytes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -11,8 +12,12 @@ from bokeh.embed import components
 from bokeh.models.widgets.markups import Div
 from bokeh.resources import Resources
 
-from workbench.display import as_html, figures
+from workbench.display import as_html, figures, rounded, table_html
+from workbench.plots.ode import evidence
+from workbench.plots.ode.scene import scene_of
 
+_MOST_FIELD_CONSTANTS = 30  # the slope by each costs two discretisations
+_REPLAY = "<p>The control is fed to an independent integrator.</p>"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; }
 main { max-width: 1100px; margin: 0 auto; padding: 1em 2em 3em; }
@@ -31,17 +36,46 @@ _BOKEH = Resources(
 
 def solution_page(solution: Any) -> str:
     result = as_html("", figures(solution))
-    return page(solution.problem, solution.settings, result, solution.plot())
+    return page(solution.problem, solution.settings, result, solution.plot(), _checks(solution))
 
 
-def page(problem: Any, settings: Mapping[str, Any], result: str, plot: Any) -> str:
-    """A report on a problem. `result` is HTML, and `plot` a HoloViews object."""
+def _checks(solution: Any) -> dict[str, str]:
+    """Sections on how far a success can be trusted, and on what it depends."""
+    if not solution.success:
+        return {}
+    sections = {}
+    if solution.problem.kind == "ode":
+        findings = {"replay": solution.verify(), "arcs": solution.arcs()}
+        scene = replace(scene_of(solution).at_end(), findings=findings)
+        sections["Replay"] = _REPLAY + evidence.replay_html(scene)
+        if findings["arcs"]:
+            sections["Arcs"] = evidence.arcs_html(scene)
+    values = solution.problem.constants
+    if values and (solution.problem.kind == "ode" or len(values) <= _MOST_FIELD_CONSTANTS):
+        try:
+            slopes = solution.sensitivities().objective
+        except ValueError as error:  # not every optimum has them
+            return sections | {"Sensitivities": f"<p>{escape(str(error))}</p>"}
+        rows = [(name, rounded(values[name], 7), rounded(slopes[name], 5)) for name in slopes]
+        sections["Sensitivities"] = table_html(("constant c", "value", "dJ/dc"), rows)
+    return sections
+
+
+def page(
+    problem: Any,
+    settings: Mapping[str, Any],
+    result: str,
+    plot: Any,
+    checks: Mapping[str, str] | None = None,
+) -> str:
+    """A report on a problem. `result` and `checks` are HTML, and `plot` a HoloViews object."""
     title = escape(problem.title or "Optimal control problem")
     models = [Div(text=f"$${problem.latex()}$$"), hv.render(plot, backend="bokeh")]
     drawing, (statement, figure) = components(models)
     sections = {
         "Result": result,
         "Plots": figure,
+        **(checks or {}),
         "Problem": statement,
         "Solver settings": as_html("", {name: str(value) for name, value in settings.items()}),
         "Problem file": f"<pre>{escape(problem.to_toml())}</pre>",

@@ -47,7 +47,7 @@ function textCard() {
 }
 
 function board({model}) {
-  const grid = element("div", {class: "cards"}), shown = new Map()
+  const grid = element("div", {class: "cards"}), shown = new Map(), fetched = supplier(model)
   const zoomInTime = stretch => shown.forEach(item => item.zoomInTime?.(stretch))
 
   const arrange = () => {
@@ -55,7 +55,7 @@ function board({model}) {
     for (const [key, text] of model.cells) {
       const cell = shown.get(key)?.text == text ? null : JSON.parse(text)
       if (!shown.has(key))
-        shown.set(key, cell.marks ? chart(emptyFigure(cell, model.tick_code), framed(), zoomInTime) : textCard())
+        shown.set(key, cell.marks ? chart(emptyFigure(cell, model.tick_code), framed(), zoomInTime, fetched) : textCard())
       const item = Object.assign(shown.get(key), {text})
       if (cell) item.draw(cell)
       item.card.setAttribute("aria-disabled", model.stale)

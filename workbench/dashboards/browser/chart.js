@@ -81,7 +81,7 @@ function reading({marks, names, lanes, timed}, {x_scale, y_scale}, sx, sy) {
   return area ?? {text: `${names[0]} = ${rounded(x, 4)}`, sx, sy}
 }
 
-function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime) {
+function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime, fetched) {
   const canvas = element("div", {class: "canvas"})
   const readout = element("div", {class: "readout", hidden: ""}), spot = element("i", {class: "spot", hidden: ""})
   const selection = element("div", {class: "selection", hidden: ""})
@@ -110,11 +110,19 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime) 
   const ask = stretch => (drawing.timed ? zoomInTime : zoomTo)(stretch)
   const unzoom = element("button", {type: "button", class: "unzoom", hidden: ""}, "Reset zoom")
   unzoom.onclick = () => ask(null)
-  const save = iconButton("↓", "Save as PNG", async () => {
-    const href = URL.createObjectURL(await view.export().to_blob())
-    element("a", {href, download: `${figure.name}.png`}).click()
-  })
-  tools.prepend(unzoom, save)
+  const formats = element("span", {class: "formats", hidden: ""}), offer = open => {
+    formats.hidden = !open
+    save.setAttribute("aria-expanded", open)
+  }
+  const save = iconButton("↓", "Download", () => offer(formats.hidden))
+  for (const format of ["SVG", "PDF", "PNG", "CSV"]) formats.append(iconButton(format, `Save as ${format}`, async () => {
+    const suffix = `.${format.toLowerCase()}`, ends = [figure.x_range, figure.y_range].flatMap(({start, end}) => [start, end])
+    offer(false)
+    save.focus()
+    saveFile(figure.name + suffix, await fetched({plot: figure.name, suffix, zoom: zoom && ends}))
+  }))
+  offer(false)
+  tools.prepend(unzoom, save, formats)
 
   // A plot off the screen is painted when it comes into view, or once the sliders rest.
   let onScreen = true, timer = null

@@ -31,3 +31,24 @@ function catchUp({model, view}) {
   const ask = () => Bokeh.index.get(view.root.model) ? model.send_event("shown", new Event("shown")) : setTimeout(ask, 100)
   ask()
 }
+
+// A function that asks a `Supplier` of supplies.py for a file, and promises its bytes.
+function supplier(model) {
+  const waiting = new Map()
+  model.on("file", () => {
+    const {number, content} = model.file
+    waiting.get(number)?.(Uint8Array.from(atob(content), letter => letter.charCodeAt(0)))
+    waiting.delete(number)
+  })
+  return request => new Promise(resolve => {
+    const number = Math.random()
+    waiting.set(number, resolve)
+    model.send_msg({...request, number})
+  })
+}
+
+function saveFile(name, bytes) {
+  const href = URL.createObjectURL(new Blob([bytes]))
+  element("a", {href, download: name}).click()
+  setTimeout(() => URL.revokeObjectURL(href), 60_000)
+}

@@ -109,3 +109,20 @@ function status({model}) {
     say("disconnected", "bad", "The plots are from before the connection was lost."))
   return element("div", {class: "status", role: "status"}, badge, " ", text)
 }
+
+function copyButton({model}) {
+  const button = element("button", {type: "button", "aria-live": "polite"}, model.label), fetched = supplier(model)
+  follow(model, ["disabled"], () => button.disabled = model.disabled)
+  button.onclick = async () => {
+    const bytes = await fetched({})
+    try {
+      await navigator.clipboard.writeText(new TextDecoder().decode(bytes))
+      button.textContent = "Copied"
+    } catch { // a page that is served without HTTPS to another machine has no clipboard
+      saveFile(model.filename, bytes)
+      button.textContent = `Saved as ${model.filename}`
+    }
+    setTimeout(() => button.textContent = model.label, 2000)
+  }
+  return element("div", {class: "buttons", style: "--columns: 1fr"}, button)
+}

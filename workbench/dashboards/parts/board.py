@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from html import escape
 from typing import Any, ClassVar
 
 import param
 
 from workbench.dashboards.parts.charts import drawing, figure_key
-from workbench.dashboards.parts.style import Component, asset, script
+from workbench.dashboards.parts.style import asset, script
+from workbench.dashboards.parts.supplies import Supplier
 from workbench.display import rounded
 from workbench.model.formulas.latex import plain_name
 from workbench.plots.drawing import Plot
+from workbench.plots.numbers import plot_table
 from workbench.plots.ticks import LOG_TICKS, TICK_LABEL
+from workbench.storage.exports import PICTURES, csv_bytes, csv_text
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ Cell = Plot | Card
 _MOST_TYPESET = 3000  # terms; more would hold up the server and the browser at each drawing
 
 
-class Board(Component):
+class Board(Supplier):
     """The browser builds the cards, and their Bokeh figures.
 
     Figures that the server adds to a layout are built in the background, and show twice or not
@@ -67,6 +71,23 @@ class Board(Component):
     def end_zoom(self) -> None:
         """From the next drawing on."""
         self._epoch += 1
+
+    def writer(self, request: Mapping[str, Any]) -> Callable[[], bytes] | None:
+        plot, suffix = self.plots.get(str(request.get("plot"))), request.get("suffix")
+        if plot is None or suffix not in (*PICTURES, ".csv"):
+            return None
+        match request.get("zoom"):
+            case [int() | float(), int() | float(), int() | float(), int() | float()] as ends:
+                plot = replace(plot, zoom=((ends[0], ends[1]), (ends[2], ends[3])))
+        return partial(_file_of, plot, suffix)
+
+
+def _file_of(plot: Plot, suffix: str) -> bytes:
+    if suffix == ".csv":
+        return csv_bytes(csv_text(plot_table(plot)))
+    from workbench.plots.paper import picture  # Matplotlib takes half a second to load
+
+    return picture([plot], suffix)
 
 
 def statement(problem: Any) -> Card:

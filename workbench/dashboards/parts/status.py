@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any, NamedTuple
 
@@ -53,13 +53,6 @@ def outcome(solution: Any, advice: Mapping[Status, str]) -> Report:
         parts.append(f"estimated error {error:.1e}")
     remark = "".join(f" {warning}" for warning in solution.warnings)
     return Report("solved", " · ".join(parts) + (f".{remark}" if remark else ""), "good")
-
-
-def table_html(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    return f"<table>{line('th', header)}{''.join(line('td', cells) for cells in rows)}</table>"
 
 
 def pin_html(pin: Pin, problem: Any, described: Callable[[State], list[str]], now: State) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import io
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
@@ -63,11 +64,14 @@ def button(label: str, click: Callable[[], Any], **options: Any) -> pn.widgets.B
 def download(
     label: str, filename: str, content: Callable[[], bytes], **options: Any
 ) -> pn.widgets.FileDownload:
+    async def written() -> io.BytesIO:
+        return io.BytesIO(await asyncio.to_thread(content))  # other tabs go on meanwhile
+
     return widget(
         pn.widgets.FileDownload,
         label=label,
         filename=filename,
-        callback=lambda: io.BytesIO(content()),
+        callback=written,
         **options,
     )
 

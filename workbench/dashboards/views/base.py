@@ -17,6 +17,7 @@ from workbench.dashboards.parts.board import Board, Cell
 from workbench.dashboards.parts.sliders import ConstantSliders, Scrubber
 from workbench.dashboards.parts.status import Report, StatusLine, outcome, pin_html
 from workbench.dashboards.parts.style import bar, column, frame, heading, markup, notice, row
+from workbench.dashboards.parts.supplies import CopyButton
 from workbench.dashboards.parts.widgets import Choices, button, download, widget
 from workbench.dashboards.state import gallery, links
 from workbench.dashboards.state.lessons import Lesson
@@ -30,6 +31,7 @@ from workbench.plots.drawing import Plot
 from workbench.solving import Run, Solver
 from workbench.status import Status
 from workbench.storage.exports import csv_bytes
+from workbench.storage.script import script_of
 
 MAX_SECONDS = 20.0  # of one solve: a server notices a closed tab only half a minute later
 _TOO_LARGE = "It was solved, but this tab takes too long on a problem of its size. Choose another."
@@ -232,6 +234,9 @@ class View(pn.viewable.Viewer):
             download(label, filename, partial(self._export, write), disabled=True)
             for (label, filename), write in _EXPORTS.items()
         ]
+        self._copy = CopyButton(
+            lambda: script_of(self.solution), label="Copy as Python", filename="solve.py"
+        )
         groups = gallery.groups(self.param.example.objects)
         self._chooser = widget(
             pn.widgets.Select, label="Problem", groups=groups, value=self.example
@@ -254,6 +259,7 @@ class View(pn.viewable.Viewer):
             *others,
             heading("Download"),
             row(*self._downloads),
+            self._copy,
         )
         head = self._link_fault, self._title, self.status, self._pin_note, self._guide
         self.main = column(*head, bar(*self.toolbar()), self.board)
@@ -407,7 +413,7 @@ class View(pn.viewable.Viewer):
         self.status.say(self._doubt or self._progress_report)
         self.board.stale = self._stale or self._doubt is not None
         self.sliders.show_derivatives(self.findings.get("derivatives", {}) if current else {})
-        for item in self._downloads:
+        for item in (*self._downloads, self._copy):
             item.disabled = not current
         self._pin.param.update(
             label="Unpin" if pin else "Pin this run", disabled=not (current or pin)

@@ -9,7 +9,6 @@ import param
 
 from workbench.dashboards.parts.board import Card, Cell, statement
 from workbench.dashboards.parts.sliders import slider
-from workbench.dashboards.parts.status import table_html
 from workbench.dashboards.parts.style import Grid
 from workbench.dashboards.parts.widgets import checkbox, menu, tabs
 from workbench.dashboards.state import gallery
@@ -18,18 +17,16 @@ from workbench.dashboards.views.base import MAX_SECONDS
 from workbench.dashboards.views.central_path_lessons import LESSONS
 from workbench.dashboards.views.path_view import PathView
 from workbench.display import counted, rounded
-from workbench.model.formulas.latex import plain_name
 from workbench.ode.methods.central_path import CentralPath
 from workbench.ode.methods.short_step import ShortStep
 from workbench.plots.ode import evidence, inequalities, steps, theory, trajectories
-from workbench.plots.ode.scene import Scene, typeset
+from workbench.plots.ode.scene import Scene
 from workbench.solving import Run, Solver
 from workbench.studies.newton_convergence import newton_runs
 from workbench.studies.theory import fine_path, measure_theory
 
 # The solver's default is looser, and its points would visibly miss the curve w·η = μ.
 _CENTERING = 1e-2
-_MOST_ARCS = 30
 _PATH = (
     "The central path is the family of solutions in which a barrier of weight μ keeps each limit "
     "at a distance, with slack × multiplier = μ; the solver follows it to the optimum by μ ← σμ."
@@ -186,9 +183,9 @@ class CentralPathView(PathView):
     def _answer_cells(self, scene: Scene) -> Sequence[Cell]:
         cells: list[Cell] = [*trajectories.controls(scene), *trajectories.states(scene)]
         if "replay" in scene.findings:
-            cells[2:2] = [Card("Evidence", _evidence_html(scene))]
+            cells[2:2] = [Card("Evidence", evidence.replay_html(scene))]
             cells += evidence.replay(scene)
-            cells += [Card("Arcs", _arcs_html(scene))] * bool(scene.findings["arcs"])
+            cells += [Card("Arcs", evidence.arcs_html(scene))] * bool(scene.findings["arcs"])
         return [
             *cells,
             *trajectories.costates(scene),
@@ -221,21 +218,3 @@ class CentralPathView(PathView):
             self.solve()
         else:
             self.present(self.solution)
-
-
-def _evidence_html(scene: Scene) -> str:
-    verdict = "agrees with" if scene.findings["replay"].ok else "disagrees with"
-    rows = [
-        (name, rounded(share, 2), rounded(gap, 2))
-        for name, gap, share in evidence.replay_gaps(scene)
-    ]
-    table = table_html(("Largest gap in", "of its range", "absolute"), rows)
-    return f"<p>The replay {verdict} the solution, for its stated accuracy.</p>{table}"
-
-
-def _arcs_html(scene: Scene) -> str:
-    rows = [
-        (typeset(plain_name(arc.name)), arc.kind, rounded(arc.start, 4), rounded(arc.end, 4))
-        for arc in scene.findings["arcs"][:_MOST_ARCS]
-    ]
-    return table_html(("of", "arc", "from", "to"), rows)

@@ -12,13 +12,12 @@ import param
 
 from workbench.dashboards.parts.board import Card, Cell, statement
 from workbench.dashboards.parts.sliders import slider
-from workbench.dashboards.parts.status import table_html
 from workbench.dashboards.parts.widgets import checkbox
 from workbench.dashboards.state import gallery
 from workbench.dashboards.state.lessons import Lesson
 from workbench.dashboards.state.links import State
 from workbench.dashboards.views.base import View
-from workbench.display import rounded
+from workbench.display import rounded, table_html
 from workbench.methods import solve
 from workbench.ode.results.solution import ODESolution
 from workbench.plots.ode import sequences as plots

@@ -9,12 +9,11 @@ import param
 
 from workbench.dashboards.parts.board import Card, Cell, statement
 from workbench.dashboards.parts.sliders import slider
-from workbench.dashboards.parts.status import table_html
 from workbench.dashboards.parts.widgets import checkbox
 from workbench.dashboards.state.lessons import Lesson
 from workbench.dashboards.state.links import State
 from workbench.dashboards.views.path_view import PathView
-from workbench.display import rounded
+from workbench.display import rounded, table_html
 from workbench.ode.methods.central_path import CentralPath
 from workbench.plots.ode import inequalities, windshear
 from workbench.solving import Solver

@@ -8,7 +8,9 @@ import numpy as np
 
 from workbench.elliptic.solution import EllipticSolution
 from workbench.plots.colours import BLUE, ORANGE
+from workbench.plots.drawing import Plot
 from workbench.plots.elliptic.canvas import Canvas
+from workbench.plots.elliptic.steps import Progress, step_plots
 from workbench.plots.figures import sized_by_frame
 
 _SIZE = {"frame_width": 240, "frame_height": 240, "backend": "bokeh", "hooks": [sized_by_frame]}
@@ -42,3 +44,12 @@ def plot_solution(solution: EllipticSolution, all_limits: bool) -> hv.Layout:
     residuals = hv.Curve(positive, "step", "residual")
     panels.append(residuals.opts(title="Convergence", logy=True, color=BLUE, **_SIZE))
     return hv.Layout(panels).cols(2)
+
+
+def solution_plots(solution: EllipticSolution) -> list[Plot]:
+    """The control, its values, β, and each of the first components of the state and the target."""
+    canvas = Canvas(solution.problem, solution.mesh)
+    run = Progress(canvas, (canvas.frame(solution.last),))
+    components = range(min(solution.problem.components, _COMPONENTS))
+    plots = [plot for component in components for plot in step_plots(run, 0, component, None)]
+    return list({plot.axes.title: plot for plot in plots}.values())

@@ -1,15 +1,16 @@
-"""The checks of an answer: its replay, and its Hamiltonian."""
+"""The checks of an answer: its replay, its arcs, and its Hamiltonian."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from workbench.display import rounded
+from workbench.display import rounded, table_html
 from workbench.model.formulas.latex import plain_name
 from workbench.plots.drawing import FLAT, Line, Mark, Plot, extent, thinned
 from workbench.plots.ode.scene import Scene, typeset
 from workbench.plots.ode.trajectories import Panel
 
+_MOST_ARCS = 30
 _LEAST_GAP = 1e-12  # the integrator's own tolerance
 
 
@@ -97,3 +98,18 @@ def _constraint_size(scene: Scene, label: str) -> float:
                     return level
             return max((sizes[name] for name in names & sizes.keys()), default=np.nan)
     return np.nan
+
+
+def replay_html(scene: Scene) -> str:
+    verdict = "agrees with" if scene.findings["replay"].ok else "disagrees with"
+    rows = [(name, rounded(share, 2), rounded(gap, 2)) for name, gap, share in replay_gaps(scene)]
+    table = table_html(("Largest gap in", "of its range", "absolute"), rows)
+    return f"<p>The replay {verdict} the solution, for its stated accuracy.</p>{table}"
+
+
+def arcs_html(scene: Scene) -> str:
+    rows = [
+        (typeset(plain_name(arc.name)), arc.kind, rounded(arc.start, 4), rounded(arc.end, 4))
+        for arc in scene.findings["arcs"][:_MOST_ARCS]
+    ]
+    return table_html(("of", "arc", "from", "to"), rows)

@@ -7,14 +7,19 @@ from dataclasses import replace
 import holoviews as hv
 
 from workbench.ode.results.solution import ODESolution
+from workbench.plots.drawing import Plot
 from workbench.plots.figures import layout
 from workbench.plots.ode import inequalities, trajectories
 from workbench.plots.ode.scene import scene_of
 
 
 def plot_solution(solution: ODESolution, all_limits: bool = False) -> hv.Layout:
+    return layout(solution_plots(solution, all_limits))
+
+
+def solution_plots(solution: ODESolution, all_limits: bool = False) -> list[Plot]:
     """Controls, states, costates, and the limits that are nearly active with their multipliers."""
     scene = replace(scene_of(solution).at_end(), all_limits=all_limits)
     families = trajectories.controls, trajectories.states, trajectories.costates
     kinds = *families, inequalities.lanes, inequalities.multipliers
-    return layout(plot for kind in kinds for plot in kind(scene))
+    return [plot for kind in kinds for plot in kind(scene)]

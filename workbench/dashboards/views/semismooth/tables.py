@@ -8,9 +8,9 @@ from typing import Any
 
 import panel as pn
 
-from workbench.dashboards.parts.status import table_html
 from workbench.dashboards.parts.style import column, heading, markup, row
 from workbench.dashboards.parts.widgets import widget
+from workbench.display import table_html
 from workbench.studies.elliptic_tables import TABLES, Table
 
 
