@@ -21,7 +21,7 @@ from bokeh.plotting import figure  # noqa: E402
 from playwright.sync_api import sync_playwright  # noqa: E402
 
 from workbench.dashboards.page import page  # noqa: E402
-from workbench.dashboards.registry import VIEWS, view_class  # noqa: E402
+from workbench.dashboards.registry import SOLVING_VIEWS, view_class  # noqa: E402
 
 MOVES = 5
 # Records when a canvas was last drawn on, which is the end of a paint whoever asked for it.
@@ -116,7 +116,7 @@ def main(names=()):
     chromium = shutil.which(os.environ.get("CHROMIUM", "chromium"))
     if chromium is None:
         raise SystemExit("No Chromium was found: install it, or name it in CHROMIUM.")
-    labels = {name: slider_labels(name) for name in names or VIEWS}
+    labels = {name: slider_labels(name) for name in names or [*SOLVING_VIEWS, "editor"]}
     server, base = start_server()
     print(
         "| View | Slider | Sources | Paint, ms | Bare page, ms | Ratio |\n|---|---|---|---|---|---|"

@@ -36,8 +36,9 @@ _AS_TEXT = f"() => JSON.stringify(({_PLOTS})())"  # far quicker to pass on; NaN 
 # What a server logs when all is well. The last two come of a tab that closes while it is served.
 _ROUTINE = re.compile(
     "Starting Bokeh|User authentication|Bokeh app running|WebSocket connection|ServerConnection"
-    "|WebSocketClosedError|Failed sending message as connection was closed"
+    "|Launching server|WebSocketClosedError|Failed sending message as connection was closed"
 )
+_STARTED = re.compile("Starting Bokeh server with process id|Launching server")
 # BokehJS may spell out a model that came in a patch, where its id would do. The server skips it.
 _HARMLESS = "BokehUserWarning: reference already known"
 
@@ -136,24 +137,26 @@ class Tab:
 class Server:
     """`panel serve apps/`, which can be stopped and started again at the same address."""
 
-    def __init__(self, log):
+    def __init__(self, log, command=None):
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             self._port = probe.getsockname()[1]
         self._log, self.url = log, f"http://127.0.0.1:{self._port}/apps"
+        panel = [sys.executable, "-m", "panel", "serve", "apps/", "--allow-websocket-origin"]
+        self._command = command or [*panel, f"127.0.0.1:{self._port}"]
 
     def start(self):
-        command = [sys.executable, "-m", "panel", "serve", "apps/", "--address", "127.0.0.1"]
-        command += [
-            "--port",
-            str(self._port),
-            "--allow-websocket-origin",
-            f"127.0.0.1:{self._port}",
-        ]
+        command = [*self._command, "--address", "127.0.0.1", "--port", str(self._port)]
         with self._log.open("w") as output:
-            self._process = subprocess.Popen(command, cwd=ROOT, stdout=output, stderr=output)
+            self._process = subprocess.Popen(
+                command,
+                cwd=ROOT,
+                env=os.environ | {"PYTHONUNBUFFERED": "1"},
+                stdout=output,
+                stderr=output,
+            )
         deadline = time.monotonic() + PATIENCE
-        while "Starting Bokeh server with process id" not in self._log.read_text():
+        while not _STARTED.search(self._log.read_text()):
             assert self._process.poll() is None and time.monotonic() < deadline, (
                 self._log.read_text()
             )
@@ -228,12 +231,12 @@ def open_tab(browser, server, faults):
         context.on("weberror", lambda error: faults.append(str(error.error)))
         return context
 
-    def open_tab(query="", size=(1280, 720), status="solved", **device):
+    def open_tab(query="", size=(1280, 720), status="solved", at=server, **device):
         if (key := repr(device)) not in contexts:
             contexts[key] = context_for(device)
         tab = Tab(contexts[key].new_page())
         tab.page.set_viewport_size({"width": size[0], "height": size[1]})
-        tab.page.goto(f"{server.url}?{query}")
+        tab.page.goto(f"{at.url}?{query}")
         tab.wait_for_status(status)
         return tab
 

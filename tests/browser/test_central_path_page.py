@@ -175,9 +175,6 @@ def test_typed_values_readouts_enlarging_pins_and_reset(open_tab):
     tab.until(lambda: tab.plot("states")["frame"][0] > 800)
     page.keyboard.press("Escape")
     tab.until(lambda: tab.plot("states")["frame"][0] < 300)
-    with page.expect_download() as download:
-        tab.card("states").get_by_role("button", name="Save as PNG").click()
-    assert download.value.path().read_bytes().startswith(b"\x89PNG")
 
     tab.click("Reset")
     tab.until(lambda: tab.objective() == near(4))

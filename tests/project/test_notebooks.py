@@ -18,13 +18,17 @@ def test_notebook_runs_and_checks_its_exercises(path):
     cells = list(notebook.cells)
     for exercise, solution in zip(cells, cells[1:]):
         if exercise.cell_type == "code" and BLANK in exercise.source:
-            right = re.search("`(answer = .*)`", solution.source)[1]
-            for line, reply in ((right, "Right."), (f"{right}\nanswer *= 1.5", "Not yet.")):
+            pattern = "```python\n(?s:(.*?))\n```|`(answer = .*)`"
+            right = "".join(re.search(pattern, solution.source).groups(""))
+            indent = re.search(f"( *){BLANK}", exercise.source)[1]
+            # The right one comes last, since the next exercise may build on it.
+            for code, reply in ((f"{right}\nanswer *= 1.5", "Not yet."), (right, "Right.")):
+                line = code.replace("\n", f"\n{indent}")
                 expected[len(notebook.cells)] = reply
                 notebook.cells.append(
                     nbformat.v4.new_code_cell(exercise.source.replace(BLANK, line))
                 )
-    assert len(expected) >= 4
+    assert len(expected) >= 6
     NotebookClient(notebook, timeout=180, resources={"metadata": {"path": FOLDER}}).execute()
     for index, reply in expected.items():
         assert notebook.cells[index].outputs[-1]["text"].startswith(reply), notebook.cells[

@@ -61,6 +61,7 @@ def parser() -> argparse.ArgumentParser:
     add("--address", default="127.0.0.1", help="where to listen (default: this machine only)")
     add("--port", type=int, default=5006, help="default 5006")
     add("--show", action="store_true", help="open a browser")
+    add("--tour", metavar="FILE", help="a tour of your own, in place of the guided one")
     return top
 
 

@@ -86,7 +86,7 @@ def serve(options: Namespace) -> int:
     from workbench import dashboards
 
     try:
-        dashboards.serve(options.address, options.port, options.show)
+        dashboards.serve(options.address, options.port, options.show, options.tour)
     except OSError as error:
         raise ProblemError(
             f"Cannot listen on {options.address}:{options.port}: {error.strerror or error}. "

@@ -11,6 +11,7 @@ import param
 from workbench.dashboards.parts.style import Component, asset, script
 from workbench.dashboards.registry import VIEWS, view_class
 from workbench.dashboards.state import outbox
+from workbench.dashboards.state.tours import Tour
 
 TITLE = "Optimal control workbench"
 
@@ -23,14 +24,15 @@ class Address(Component):
     _esm = script("address", "address.js")
 
 
-def page() -> pn.Column:
+def page(tour: Tour | None = None) -> pn.Column:
     """The page of one browser tab. It shares nothing that can change with any other tab."""
     outbox.mend()
     # Panel's own parsing of the query guesses types, and gives up at the first bad key.
     query = {
         key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()
     }
-    name = query.pop("view") if query.get("view") in VIEWS else next(iter(VIEWS))
+    first = "tour" if tour and not query else next(iter(VIEWS))
+    name = query.pop("view") if query.get("view") in VIEWS else first
     pn.extension("katex", *["codeeditor"] * (name == "editor"))
     document: Any = pn.state.curdoc
     document.template = asset("page.html")
@@ -39,7 +41,8 @@ def page() -> pn.Column:
     )
     # A new session would not fit the page. The link restores the state instead.
     document.config.update(reconnect_session=False, notify_connection_status=False)
-    view, address = view_class(name)(query=query), Address(height=0)
+    options = {"tour": tour} if name == "tour" else {}
+    view, address = view_class(name)(query=query, **options), Address(height=0)
 
     def write_link(event: Any) -> None:
         address.query = "?" + urlencode({"view": name} | event.new)

@@ -12,7 +12,10 @@ VIEWS = {
     "mesh-independence": ("Mesh independence", "mesh_independence", "MeshIndependenceView"),
     "semismooth": ("Semismooth Newton", "semismooth.view", "SemismoothView"),
     "editor": ("Your problem", "editor.view", "EditorView"),
+    "tour": ("Take the tour", "tour", "TourView"),
 }
+# The others show one of these inside.
+SOLVING_VIEWS = "central-path", "windshear", "mesh-independence", "semismooth"
 # The view in which the editor shows each kind of problem.
 KIND_VIEWS = {"ode": "central-path", "elliptic": "semismooth"}
 

@@ -32,6 +32,7 @@ class Line:
     dash: str = "solid"
     alpha: float = 1.0
     hint: str = ""
+    handle: tuple[str, int] | None = None  # the constant that is its level, and with which sign
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,24 @@ Limits = tuple[tuple[float, float], tuple[float, float]]
 Mark = Line | Dots | Boxes | Text | Image
 
 
+@dataclass(frozen=True, eq=False)
+class Body:
+    """Linked points that move: a row for each frame, and a column for each point."""
+
+    x: np.ndarray
+    y: np.ndarray
+    name: str
+    colour: str
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """What a browser plays over a plot's marks. The frames are evenly spaced in time."""
+
+    t: np.ndarray
+    bodies: Sequence[Body]
+
+
 @dataclass(frozen=True)
 class Ramp:
     """The key to colours that stand for a number."""
@@ -120,6 +139,7 @@ class Plot:
     axes: Axes
     marks: Sequence[Mark] = field(repr=False)
     zoom: Limits | None = None
+    motion: Motion | None = field(default=None, repr=False)
 
     @cached_property
     def limits(self) -> Limits | None:

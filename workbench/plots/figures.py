@@ -11,8 +11,21 @@ import holoviews.plotting.bokeh  # noqa: F401  (registers the options used below
 import numpy as np
 from bokeh.models import CustomJSTickFormatter, FixedTicker, PlainText
 
-from workbench.plots.drawing import Axes, Boxes, Dots, Line, Mark, Plot, Text, drawable, plottable
+from workbench.plots.drawing import (
+    Axes,
+    Boxes,
+    Dots,
+    Limits,
+    Line,
+    Mark,
+    Plot,
+    Text,
+    drawable,
+    plottable,
+)
 from workbench.plots.ticks import set_ticks
+
+_FRAME = 320, 210
 
 
 def layout(plots: Iterable[Plot]) -> hv.Layout:
@@ -25,6 +38,7 @@ def _overlay(plot: Plot) -> hv.Overlay:
     assert limits is not None
     # HoloViews shares an axis between dimensions of one label, and each y must be its own.
     x, y = hv.Dimension("x", label=axes.x), hv.Dimension("y", label=f"{plot.name}: {axes.y}")
+    limits = _to_scale(limits) if axes.to_scale else limits
     marks = [*plot.marks, *_ramp_keys(axes)]
     return hv.Overlay([_element(axes, mark, x, y) for mark in marks]).opts(
         title=" ",
@@ -32,12 +46,21 @@ def _overlay(plot: Plot) -> hv.Overlay:
         logy=axes.log_y,
         xlim=limits[0],
         ylim=limits[1],
-        frame_width=320,
-        frame_height=210,
+        frame_width=_FRAME[0],
+        frame_height=_FRAME[1],
         legend_position="right",
         show_grid=axes.y_ticks is None,
         hooks=[partial(_finish, axes), sized_by_frame],
     )
+
+
+def _to_scale(limits: Limits) -> Limits:
+    unit = max((high - low) / pixels for (low, high), pixels in zip(limits, _FRAME))
+    x, y = (
+        ((low + high - unit * pixels) / 2, (low + high + unit * pixels) / 2)
+        for (low, high), pixels in zip(limits, _FRAME)
+    )
+    return x, y
 
 
 def sized_by_frame(plot: Any, _: Any) -> None:

@@ -22,6 +22,7 @@ from workbench.plots.drawing import Axes, Boxes, Dots, Image, Line, Mark, Plot, 
 from workbench.plots.drawing import plottable as shown
 
 _COLUMN, _PAGE = 85 / 25.4, 175 / 25.4  # a journal's widths, in inches
+_TALLEST = 9.0  # inches; a figure of more than 15 plots is taller still
 _LETTERS_PER_INCH = 16
 _POINTS_PER_PIXEL = 0.55
 _MOST_KEYS = 12
@@ -51,7 +52,7 @@ def picture(plots: Iterable[Plot], suffix: str, title: str = "") -> bytes:
 def sheet(plots: list[Plot], title: str) -> Figure:
     columns = 1 if len(plots) < 2 else 2 if len(plots) <= 8 else 3
     rows, width = max(-(-len(plots) // columns), 1), _COLUMN if columns == 1 else _PAGE
-    height = 2.6 if columns == 1 else 2.15
+    height = 2.6 if columns == 1 else min(max(_TALLEST / rows, 1.75), 2.15)
     figure = Figure((width, rows * height + 0.25 * bool(title)), layout="constrained")
     if title:
         figure.suptitle(_wrapped(title, 0.8 * width), fontsize=9, fontweight="bold")
@@ -97,7 +98,7 @@ def _artist(frame: Any, axes: Axes, mark: Mark) -> Any:
     if isinstance(mark, Boxes):
         left, right, bottom, top = mark.left, mark.right, mark.bottom, mark.top
         corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
-        frame.add_collection(PolyCollection(corners.transpose(2, 0, 1), linewidth=0, **paint))
+        frame.add_collection(PolyCollection([*corners.transpose(2, 0, 1)], linewidth=0, **paint))
         return Patch(**paint)
     if isinstance(mark, Line):
         paint |= {"linewidth": _POINTS_PER_PIXEL * mark.width, "linestyle": mark.dash}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -13,11 +12,8 @@ from bokeh.models.widgets.markups import Div
 from bokeh.resources import Resources
 
 from workbench.display import as_html, figures, rounded, table_html
-from workbench.plots.ode import evidence
-from workbench.plots.ode.scene import scene_of
 
 _MOST_FIELD_CONSTANTS = 30  # the slope by each costs two discretisations
-_REPLAY = "<p>The control is fed to an independent integrator.</p>"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; }
 main { max-width: 1100px; margin: 0 auto; padding: 1em 2em 3em; }
@@ -45,11 +41,9 @@ def _checks(solution: Any) -> dict[str, str]:
         return {}
     sections = {}
     if solution.problem.kind == "ode":
-        findings = {"replay": solution.verify(), "arcs": solution.arcs()}
-        scene = replace(scene_of(solution).at_end(), findings=findings)
-        sections["Replay"] = _REPLAY + evidence.replay_html(scene)
-        if findings["arcs"]:
-            sections["Arcs"] = evidence.arcs_html(scene)
+        from workbench.plots.ode.evidence import report_sections
+
+        sections = report_sections(solution)
     values = solution.problem.constants
     if values and (solution.problem.kind == "ode" or len(values) <= _MOST_FIELD_CONSTANTS):
         try:

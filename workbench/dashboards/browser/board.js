@@ -47,15 +47,22 @@ function textCard() {
 }
 
 function board({model}) {
-  const grid = element("div", {class: "cards"}), shown = new Map(), fetched = supplier(model)
-  const zoomInTime = stretch => shown.forEach(item => item.zoomInTime?.(stretch))
+  const grid = element("div", {class: "cards"}), shown = new Map()
+  const shared = {
+    fetched: supplier(model),
+    zoomInTime: stretch => shown.forEach(item => item.zoomInTime?.(stretch)),
+    showTime: time => shown.forEach(item => item.showTime?.(time)),
+    canDrag: constant => model.handles.includes(constant),
+    drag: (constant, value) => model.send_msg({constant, value}),
+  }
 
   const arrange = () => {
-    const cards = []
+    const cards = [], letters = model.projected ? Math.min(Math.max(Math.round(innerWidth / 75), 12), 24) : 12
+    grid.classList.toggle("projected", model.projected)
     for (const [key, text] of model.cells) {
       const cell = shown.get(key)?.text == text ? null : JSON.parse(text)
       if (!shown.has(key))
-        shown.set(key, cell.marks ? chart(emptyFigure(cell, model.tick_code), framed(), zoomInTime, fetched) : textCard())
+        shown.set(key, cell.marks ? chart(emptyFigure(cell, model.tick_code, letters), framed(), shared, letters / 12) : textCard())
       const item = Object.assign(shown.get(key), {text})
       if (cell) item.draw(cell)
       item.card.setAttribute("aria-disabled", model.stale)

@@ -2,6 +2,7 @@
 
 const LEAST_DRAG = 12 // pixels; anything shorter is a click
 const REST_MS = 1000
+const GRIP = 6, DRAG_MS = 60 // how near a limit can be seized, and how often its level is sent
 const ALONG = {Line: ["x", "y"], Dots: ["x", "y"], Text: ["x", "y"], Boxes: ["left", "right", "bottom", "top"]}
 const STYLES = {
   Line: ["colour", "alpha", "width", "dash", "label", "hint"],
@@ -81,14 +82,28 @@ function reading({marks, names, lanes, timed}, {x_scale, y_scale}, sx, sy) {
   return area ?? {text: `${names[0]} = ${rounded(x, 4)}`, sx, sy}
 }
 
-function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime, fetched) {
+// Lines and dots are drawn `weight` times as thick as they are sent.
+function chart(figure, {card, keys, tools, body, enlarge, entitle}, {zoomInTime, fetched, showTime, canDrag, drag}, weight) {
   const canvas = element("div", {class: "canvas"})
   const readout = element("div", {class: "readout", hidden: ""}), spot = element("i", {class: "spot", hidden: ""})
   const selection = element("div", {class: "selection", hidden: ""})
-  let view = null, drawing = null, zoom = null, legend = null, pressed = null
+  const cursor = element("i", {class: "cursor", hidden: ""})
+  let view = null, drawing = null, zoom = null, legend = null, pressed = null, movie = null, instant = null, seized = null
+
+  // What lies over the canvas follows the axes, once Bokeh has laid them out.
+  const markTime = () => {
+    const sx = instant != null && drawing.timed && view?.frame?.x_scale.compute(instant), box = view?.frame?.bbox
+    cursor.hidden = true
+    if (sx && box.left <= sx && sx <= box.right) put(cursor, {left: sx, top: box.top, height: box.height})
+  }
+  const overlay = () => requestAnimationFrame(() => {
+    markTime()
+    movie?.show(drawing.motion, view?.frame)
+  })
 
   // The axes come from the drawing alone, so nothing of an earlier one can stay in them.
   const fit = () => {
+    if (seized?.moving) return // the axis would run away under the pointer
     let [x, y] = drawing.limits
     const within = zoom && zoom[0] < x[1] && zoom[1] > x[0] && (drawing.to_scale ? zoom.slice(2) : heightWithin(drawing, zoom))
     if (within) [x, y] = [zoom.slice(0, 2), drawing.lanes ? y : within]
@@ -102,6 +117,7 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime, 
     figure.x_range.setv({start: x[0], end: x[1]})
     figure.y_range.setv({start: y[0], end: y[1]})
     unzoom.hidden = !zoom
+    overlay()
   }
   const zoomTo = stretch => {
     zoom = stretch
@@ -150,8 +166,11 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime, 
         const least = drawing.log[+["y", "bottom", "top"].includes(name)] ? 0 : -1e150 // as `plottable` has it
         mark[name] = decoded(mark[name], Float64Array).map(value => least < value && value < 1e150 ? value : NaN)
       }
+      for (const name of ["width", "size"]) if (name in mark) mark[name] *= weight
       if (mark.kind == "Image") mark.values = decoded(mark.values, Float32Array)
     }
+    for (const part of drawing.motion?.bodies ?? []) for (const name of "xy") part[name] = decoded(part[name], Float64Array)
+    if (drawing.motion) movie ??= player(body, showTime)
     if (drawing.epoch != before?.epoch) zoom = null
     for (const {name, glyph, data_source} of figure.renderers) {
       const marks = drawing.marks.filter(mark => mark.kind == name)
@@ -185,11 +204,25 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime, 
     const upright = drawing.to_scale ? span(pressed[1], sy, top, bottom) : [top, bottom]
     return [...span(pressed[0], sx, left, right), ...upright]
   }
+  const limitAt = ([sx, sy]) => view.frame.bbox.contains(sx, sy) && drawing.marks.find(({handle, y}) =>
+    handle && canDrag(handle[0]) && Math.abs(view.frame.y_scale.compute(y[0]) - sy) <= GRIP)
+  const pull = (sy, last) => {
+    const {y_scale, bbox} = view.frame, [constant, sign] = seized.handle
+    const pixel = 10 ** Math.floor(Math.log10(Math.abs(y_scale.invert(sy + 1) - y_scale.invert(sy))))
+    put(selection, {left: bbox.left, top: sy - 1, width: bbox.width, height: 3})
+    if (!last && performance.now() - seized.sent < DRAG_MS) return
+    seized.sent = performance.now()
+    drag(constant, sign * (Math.round(y_scale.invert(sy) / pixel) * pixel).toPrecision(12))
+  }
   const point = event => {
     if (!view?.frame) return
     const [sx, sy] = place(event), {frame} = view
     readout.hidden = spot.hidden = true
-    if (pressed) {
+    if (!pressed) body.style.cursor = limitAt([sx, sy]) ? "ns-resize" : ""
+    // Up or down from a limit moves it, and sideways zooms as anywhere else.
+    if (seized) seized.moving ||= Math.abs(sy - pressed[1]) > Math.max(Math.abs(sx - pressed[0]), 4)
+    if (seized?.moving) pull(sy, false)
+    else if (pressed) {
       const [left, right, top, bottom] = dragged([sx, sy])
       put(selection, {left, top, width: right - left, height: bottom - top})
     } else if (frame.bbox.contains(sx, sy)) {
@@ -207,14 +240,19 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime, 
     if (event.pointerType != "mouse") return point(event)
     if (event.button != 0 || !view?.frame) return
     pressed = place(event)
+    const {handle} = limitAt(pressed) || {}
+    seized = handle && {handle, moving: false, sent: 0}
     body.setPointerCapture(event.pointerId)
   }
   body.onpointerup = event => {
     if (!pressed) return
     const [sx, sy] = place(event), [left, right, top, bottom] = dragged([sx, sy])
     const {x_scale, y_scale} = view.frame, still = Math.hypot(sx - pressed[0], sy - pressed[1]) < 4
-    pressed = null
+    const pulled = seized?.moving
+    if (pulled) pull(sy, true)
+    pressed = seized = null
     readout.hidden = spot.hidden = selection.hidden = true
+    if (pulled) return fit()
     if (still) return enlarge()
     const stretch = [x_scale.invert(left), x_scale.invert(right), y_scale.invert(bottom), y_scale.invert(top)]
     const resolved = stretch[1] - stretch[0] > 1e-10 * Math.abs(stretch[1])
@@ -224,15 +262,17 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime, 
   card.dataset.plot = figure.name
   body.classList.add("plot")
   body.setAttribute("role", "img")
-  body.append(canvas, selection, spot, readout)
-  for (const side of ["inner_width", "inner_height"]) figure.properties[side].change.connect(() => drawing.to_scale && fit())
+  body.append(canvas, cursor, selection, spot, readout)
+  for (const side of ["inner_width", "inner_height"]) figure.properties[side].change.connect(() => drawing.to_scale ? fit() : overlay())
   // A document of its own, so that nothing of it is sent back to the server.
   const own = new (Bokeh.require("document").Document)({roots: [figure]})
   own.config.notifications = null
   const built = Promise.resolve() // once the card is on the page, and the figure has its data
     .then(() => Bokeh.embed.add_document_standalone(own, canvas))
-    .then(views => view = views.get_one(figure))
+    .then(views => (view = views.get_one(figure), overlay()))
   const close = () => built.then(() => {
+    movie?.close()
+    movie = null
     watcher.disconnect()
     clearTimeout(timer)
     own.clear()
@@ -240,6 +280,7 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, zoomInTime, 
   })
   return {
     card, enlarge, draw, close,
+    showTime: time => (instant = time, markTime()),
     zoomInTime: stretch => drawing.timed && zoomTo(stretch),
   }
 }

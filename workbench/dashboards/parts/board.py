@@ -47,12 +47,15 @@ class Board(Supplier):
     tick_code: Any = param.Dict({"log_ticks": LOG_TICKS, "label": TICK_LABEL})
     stale: Any = param.Boolean(doc="It no longer belongs to the controls, and is dimmed.")
     leading: Any = param.Boolean(True, doc="These are the plots that the sliders move.")
+    handles: Any = param.List(doc="The constants that can be dragged, where they are a limit.")
+    projected: Any = param.Boolean(doc="The plots are few and large, and so is their type.")
 
-    _esm = script("board", "board.js", "chart.js", "figure.js")
+    _esm = script("board", "board.js", "chart.js", "figure.js", "motion.js")
     _stylesheets: ClassVar[list[str]] = [asset("text.css"), asset("board.css")]
 
-    def __init__(self, **params: Any) -> None:
+    def __init__(self, dragged: Callable[[str, float], Any] | None = None, **params: Any) -> None:
         super().__init__(**params)
+        self._dragged = dragged
         self.plots: dict[str, Plot] = {}  # those on show, by name
         self.cards: dict[str, Card] = {}  # by title
         self._epoch = 0
@@ -72,6 +75,14 @@ class Board(Supplier):
         """From the next drawing on."""
         self._epoch += 1
 
+    def _handle_msg(self, data: Any) -> None:
+        match data:
+            case {"constant": name, "value": int() | float() as value} if name in self.handles:
+                if self._dragged is not None:
+                    self._dragged(name, float(value))
+            case _:
+                super()._handle_msg(data)
+
     def writer(self, request: Mapping[str, Any]) -> Callable[[], bytes] | None:
         plot, suffix = self.plots.get(str(request.get("plot"))), request.get("suffix")
         if plot is None or suffix not in (*PICTURES, ".csv"):
@@ -88,6 +99,17 @@ def _file_of(plot: Plot, suffix: str) -> bytes:
     from workbench.plots.paper import picture  # Matplotlib takes half a second to load
 
     return picture([plot], suffix)
+
+
+def name_of(cell: Cell) -> str:
+    return cell.name if isinstance(cell, Plot) else cell.title
+
+
+def chosen(cells: Sequence[Cell], names: Sequence[str], complete: bool) -> list[Cell]:
+    """The cells with these names. Unless the run is `complete`, a missing one may yet come."""
+    there = {name_of(cell): cell for cell in cells}
+    others = f"<p>This run has no such plot. It has: {escape(', '.join(there))}.</p>"
+    return [there.get(name, Card(name, others)) for name in names if complete or name in there]
 
 
 def statement(problem: Any) -> Card:

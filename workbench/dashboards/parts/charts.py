@@ -15,7 +15,7 @@ import numpy as np
 
 from workbench.display import rounded
 from workbench.plots.colours import FIELD_COLOURS
-from workbench.plots.drawing import Dots, Image, Line, Mark, Plot
+from workbench.plots.drawing import Dots, Image, Line, Mark, Motion, Plot
 
 _ALONG = "x", "y", "left", "right", "bottom", "top"
 _MOST_KEYS = 12
@@ -42,13 +42,21 @@ def drawing(plot: Plot) -> dict[str, Any]:
         "wide": axes.wide,
         "lanes": ticks is not None and {"ticks": list(ticks), "tags": list(ticks.values())},
         "marks": [_encoded(mark) for mark in _visible(plot)],
+        "motion": plot.motion and _motion(plot.motion),
     }
 
 
 def figure_key(plot: Plot) -> str:
     """What a figure cannot change once it is built."""
     axes = plot.axes
-    fixed = axes.log_x, axes.log_y, axes.counted, axes.y_ticks is None, _kinds(plot)
+    fixed = (
+        axes.log_x,
+        axes.log_y,
+        axes.counted,
+        axes.y_ticks is None,
+        _kinds(plot),
+        not plot.motion,
+    )
     return f"{plot.name} {fixed}"
 
 
@@ -67,6 +75,15 @@ def _encoded(mark: Mark) -> dict[str, Any]:
     if isinstance(mark, Image):
         fields |= {"values": _base64(mark.values, "<f4"), "shape": mark.values.shape}
     return fields
+
+
+def _motion(motion: Motion) -> dict[str, Any]:
+    bodies = [
+        vars(body) | {"x": _base64(body.x, "<f8"), "y": _base64(body.y, "<f8")}
+        for body in motion.bodies
+    ]
+    start, end = np.nan_to_num(motion.t[[0, -1]]).tolist()
+    return {"start": start, "end": end, "frames": len(motion.t), "bodies": bodies}
 
 
 def _base64(array: np.ndarray, dtype: str) -> str:

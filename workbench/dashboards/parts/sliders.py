@@ -10,7 +10,7 @@ import panel as pn
 import param
 
 from workbench.dashboards.parts.style import Grid, column, row, script
-from workbench.dashboards.parts.widgets import Control, button, widget
+from workbench.dashboards.parts.widgets import Control, button, checkbox, menu, widget
 from workbench.display import rounded
 from workbench.errors import ProblemError, shown
 from workbench.model.constants import number
@@ -102,6 +102,17 @@ def slider(owner: param.Parameterized, name: str, **options: Any) -> Slider:
     return control
 
 
+def control_for(owner: param.Parameterized, name: str) -> Any:
+    """For any parameter. A range of more than two decades gets a logarithmic slider."""
+    parameter: Any = owner.param[name]
+    if isinstance(parameter, param.Boolean):
+        return checkbox(owner, name)
+    if isinstance(parameter, param.Selector):
+        return menu(owner, name)
+    low, high = parameter.bounds
+    return slider(owner, name, log=0 < 100 * low < high)
+
+
 class ConstantSliders(pn.viewable.Viewer):
     """A slider for each constant of a problem, with the cost's derivative by it."""
 
@@ -139,6 +150,10 @@ class ConstantSliders(pn.viewable.Viewer):
         self._add(list(moved))
         for name, scale in self.scales.items():
             scale.move_to(values[name])
+
+    def scale(self, name: str) -> Slider:
+        self._add([name])
+        return self.scales[name]
 
     def show_derivatives(self, derivatives: Mapping[str, float]) -> None:
         self._derivatives = derivatives

@@ -19,6 +19,7 @@ _MENUS = {
             "windshear_rounded": "Windshear, rounded constants",
             "orbit_raising": "Orbit raising",
             "hanging_chain": "Hanging chain",
+            "cart_pole": "Cart and pole",
         },
         "Limits on the control": {
             "vanderpol_control": "Van der Pol oscillator",
@@ -37,6 +38,7 @@ _MENUS = {
             "vanderpol_state": "Van der Pol, speed limit",
             "jacobson_lele": "Jacobson–Lele",
             "container_crane": "Container crane",
+            "obstacle_course": "Vehicle among obstacles",
             "robbins": "Robbins, third order",
         },
         "No limits": {

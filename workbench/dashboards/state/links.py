@@ -28,6 +28,12 @@ def written(state: State, *assumed: State) -> dict[str, str]:
     return own | {CONSTANT + name: str(value) for name, value in state["constants"].items()}
 
 
+def keys_of(state: State) -> dict[str, str]:
+    """All that a state holds, which may be a part only."""
+    own = {name: str(value) for name, value in state.items() if name != "constants"}
+    return own | written({"constants": state.get("constants", {})})
+
+
 def read(
     view: param.Parameterized,
     query: Mapping[str, str],

@@ -13,8 +13,8 @@ import panel as pn
 import param
 
 from workbench import apart
-from workbench.dashboards.parts.board import Board, Cell
-from workbench.dashboards.parts.sliders import ConstantSliders, Scrubber
+from workbench.dashboards.parts.board import Board, Cell, chosen, name_of
+from workbench.dashboards.parts.sliders import ConstantSliders, Scrubber, control_for
 from workbench.dashboards.parts.status import Report, StatusLine, outcome, pin_html
 from workbench.dashboards.parts.style import bar, column, frame, heading, markup, notice, row
 from workbench.dashboards.parts.supplies import CopyButton
@@ -27,7 +27,6 @@ from workbench.dashboards.state.runner import Job, Runner, finished
 from workbench.display import counted
 from workbench.errors import ProblemError
 from workbench.ode.methods.large import is_large
-from workbench.plots.drawing import Plot
 from workbench.solving import Run, Solver
 from workbench.status import Status
 from workbench.storage.exports import csv_bytes
@@ -72,9 +71,13 @@ class View(pn.viewable.Viewer):
         problem: Any = None,
         query: Mapping[str, str] | None = None,
         saved: Any = None,
+        only: Sequence[str] = (),
         **params: Any,
     ) -> None:
-        """With a `problem` of the user's own there is no gallery. `saved` is a run of it."""
+        """With a `problem` of the user's own there is no gallery. `saved` is a run of it.
+
+        `only` names the plots to draw, in place of all.
+        """
         super().__init__(**params)
         self.param.lesson.objects = ["", *(lesson.title for lesson in self.lessons)]
         self._own = problem.snapshot() if problem is not None else None
@@ -82,7 +85,7 @@ class View(pn.viewable.Viewer):
         self.solution: Any = None  # None while the run on show goes on
         self.pinned: Pin | None = None
         self.findings: dict[str, Any] = {}
-        self.saved = saved
+        self.saved, self._only = saved, only
         self.runner = Runner()
         self._progress_report, self._stale = Report("solving"), False
         self._doubt: Report | None = None
@@ -182,6 +185,17 @@ class View(pn.viewable.Viewer):
     def teach(self, lesson: Lesson) -> None:
         self._jump(self._defaults | {"lesson": lesson.title} | dict(lesson.state))
 
+    def follow(self, query: Mapping[str, str]) -> None:
+        """Move the controls that these keys of a link name."""
+        self.param.update(links.read(self, query, self.state, self._problem_of)[0])
+
+    def control(self, key: str) -> Any:
+        """The widget for a key of the link, for use outside the sidebar."""
+        if key.startswith(links.CONSTANT):
+            return self.sliders.scale(key.removeprefix(links.CONSTANT))
+        own = {"position": self.scrubber, "example": self._chooser}
+        return own[key] if key in own else control_for(self, key)
+
     def reset(self) -> None:
         """Back to the defaults, on the same problem and tab."""
         kept = {name: value for name, value in self.state.items() if name in ("example", "tab")}
@@ -227,7 +241,7 @@ class View(pn.viewable.Viewer):
 
     def _build(self) -> None:
         self.sliders, self.scrubber = ConstantSliders(self._move), Scrubber(self, "position")
-        self.status, self.board = StatusLine(margin=0), Board()
+        self.status, self.board = StatusLine(margin=0), Board(self._drag)
         self._title, self._guide, self._pin_note, self._link_fault = (markup() for _ in range(4))
         self._pin = button("Pin this run", self.pin)
         self._downloads = [
@@ -312,6 +326,7 @@ class View(pn.viewable.Viewer):
         self.problem, self._chooser.value = self._base, self.example
         self._title.object = f"<h1>{escape(self._base.title or 'Your problem')}</h1>"
         self.sliders.build(self._base)
+        self.board.handles = [name for name, spec in self._base.sliders().items() if spec.offered]
         self._progress([])
         if self.saved is not None and state == self._as_saved(self.state | {"constants": {}}):
             self.sliders.show_values(self.problem.constants)
@@ -345,6 +360,11 @@ class View(pn.viewable.Viewer):
 
     def _move(self, name: str, value: float) -> None:
         self.constants = self.constants | {name: value}
+
+    def _drag(self, name: str, value: float) -> None:
+        """A limit was dragged in a plot. It goes no further than its slider."""
+        scale = self.sliders.scale(name)
+        self._move(name, min(max(value, scale.low), scale.high))
 
     def _changed(self, *events: Any) -> None:
         if self._quiet:
@@ -414,7 +434,7 @@ class View(pn.viewable.Viewer):
         self.board.stale = self._stale or self._doubt is not None
         self.sliders.show_derivatives(self.findings.get("derivatives", {}) if current else {})
         for item in (*self._downloads, self._copy):
-            item.disabled = not current
+            item.param.update(disabled=not current)
         self._pin.param.update(
             label="Unpin" if pin else "Pin this run", disabled=not (current or pin)
         )
@@ -429,11 +449,12 @@ class View(pn.viewable.Viewer):
         focus = self._lesson.focus if self._lesson else ()
 
         def rank(cell: Cell) -> int:
-            name = cell.name if isinstance(cell, Plot) else cell.title
+            name = name_of(cell)
             return focus.index(name) if name in focus else len(focus)
 
         try:
-            self.board.draw(sorted(self.cells(), key=rank))
+            cells = sorted(self.cells(), key=rank)
+            self.board.draw(chosen(cells, self._only, self._current) if self._only else cells)
         except Exception:
             self._failed("The result could not be drawn.")  # or old plots would pass for new
             raise

@@ -13,14 +13,15 @@ from workbench.dashboards.parts.style import Grid
 from workbench.dashboards.parts.widgets import checkbox, menu, tabs
 from workbench.dashboards.state import gallery
 from workbench.dashboards.state.links import State
+from workbench.dashboards.state.tours import lessons_of
 from workbench.dashboards.views.base import MAX_SECONDS
-from workbench.dashboards.views.central_path_lessons import LESSONS
 from workbench.dashboards.views.path_view import PathView
 from workbench.display import counted, rounded
 from workbench.ode.methods.central_path import CentralPath
 from workbench.ode.methods.short_step import ShortStep
 from workbench.plots.ode import evidence, inequalities, steps, theory, trajectories
 from workbench.plots.ode.scene import Scene
+from workbench.plots.scenery import scenery
 from workbench.solving import Run, Solver
 from workbench.studies.newton_convergence import newton_runs
 from workbench.studies.theory import fine_path, measure_theory
@@ -48,7 +49,7 @@ _NO_THEORY = (
 class CentralPathView(PathView):
     settings = ("method", "sigma", "automatic", "controller", "intervals", "adaptive", "tol")
     displays = ("rho", "position", "tab", "all_limits")
-    lessons = LESSONS
+    lessons = lessons_of("central-path")
 
     example: Any = param.Selector(objects=gallery.names("ode"), default="vanderpol_control")
     method: Any = param.Selector(
@@ -164,9 +165,11 @@ class CentralPathView(PathView):
         none_near = [Card("Nearly active set", _NONE_NEAR)] * bool(
             scene.last.w and not scene.limits
         )
+        pictures: list[Cell] = [*scenery(scene)]
         return [
-            statement(scene.problem),
+            *(pictures or [statement(scene.problem)]),
             *first,
+            *[statement(scene.problem)] * len(pictures),
             *controls,
             *states,
             *lanes,

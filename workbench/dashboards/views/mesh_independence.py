@@ -14,8 +14,8 @@ from workbench.dashboards.parts.board import Card, Cell, statement
 from workbench.dashboards.parts.sliders import slider
 from workbench.dashboards.parts.widgets import checkbox
 from workbench.dashboards.state import gallery
-from workbench.dashboards.state.lessons import Lesson
 from workbench.dashboards.state.links import State
+from workbench.dashboards.state.tours import lessons_of
 from workbench.dashboards.views.base import View
 from workbench.display import rounded, table_html
 from workbench.methods import solve
@@ -55,34 +55,7 @@ class MeshIndependenceView(View):
         Status.UNDEFINED: "A formula has no value at this start. Lower the start's distance.",
         Status.MESH_TOO_COARSE: "Even the finest mesh is wrong between its nodes. Refine them.",
     }
-    lessons = (
-        Lesson(
-            "One sequence",
-            "After one step, four meshes hold almost the same control. Press Play, and they stay "
-            "together at every k.",
-            {"position": 0.17},
-            invites=("coarsest",),
-            focus=("iterates", "distance"),
-        ),
-        Lesson(
-            "Digits double",
-            "Each error is about the square of the one before, so the number of correct digits "
-            "doubles. A tolerance a million times tighter than 1e-6 costs just one more step, on "
-            "every mesh.",
-            {"tol": 1e-12, "digits": True},
-            invites=("tol", "coarsest"),
-            focus=("digits", "quotients", "errors"),
-        ),
-        Lesson(
-            "Too far away",
-            "Newton's method converges only near the solution. From a distance of 2, every mesh "
-            "gives up within two steps, with an error still above 0.5. Bring the distance down to "
-            "1, and each converges in six.",
-            {"example": "cstr", "distance": 2.0},
-            invites=("distance",),
-            focus=("errors", "iterates"),
-        ),
-    )
+    lessons = lessons_of("mesh-independence")
 
     example: Any = param.Selector(
         objects=["nonlinear_sqp", "vanderpol_control", "cstr", "hager_lq"]

@@ -10,12 +10,13 @@ import param
 from workbench.dashboards.parts.board import Card, Cell, statement
 from workbench.dashboards.parts.sliders import slider
 from workbench.dashboards.parts.widgets import checkbox
-from workbench.dashboards.state.lessons import Lesson
 from workbench.dashboards.state.links import State
+from workbench.dashboards.state.tours import lessons_of
 from workbench.dashboards.views.path_view import PathView
 from workbench.display import rounded, table_html
 from workbench.ode.methods.central_path import CentralPath
 from workbench.plots.ode import inequalities, windshear
+from workbench.plots.scenery import scenery
 from workbench.solving import Solver
 
 PUBLISHED = {"Berkmann and Pesch, 1995": "502.1562810", "Weiser and Deuflhard, 2001": "502.210661"}
@@ -29,38 +30,7 @@ _EXPLANATION = (
 class WindshearView(PathView):
     settings = ("tol",)
     displays = ("rho", "position", "all_limits")
-    lessons = (
-        Lesson(
-            "The 1995 value",
-            "With unrounded constants the lowest altitude is 502.1563 ft, as Berkmann and Pesch "
-            "found. The aircraft flies level at that height, climbs, and touches it once more at "
-            "t = 26 s.",
-            {"tol": 1e-7},
-            invites=("rho",),
-        ),
-        Lesson(
-            "Rounded model",
-            "With the constants as Weiser and Deuflhard print them, the aircraft stays 0.06 ft "
-            "higher. That is about the gain that their paper reports.",
-            {"example": "windshear_rounded", "tol": 1e-7},
-            invites=("rho",),
-        ),
-        Lesson(
-            "A stronger wind",
-            "A wind that is one fifth stronger costs more than 120 ft. The slope dJ/d(wind) under "
-            "the slider says how fast the margin goes.",
-            {"constants": {"wind": 1.2}},
-            invites=("rho", "c.wind"),
-        ),
-        Lesson(
-            "Far from the limit",
-            "At the first μ the barrier holds the flight above the dashed h_min, which is over "
-            "30 ft too low, and the control mid-range; so large a μ counts both its bounds as "
-            "nearly active. Press Play: the flight settles on h_min, and the bang arcs form.",
-            {"position": 0.0},
-            invites=("rho",),
-        ),
-    )
+    lessons = lessons_of("windshear")
 
     example: Any = param.Selector(objects=["windshear", "windshear_rounded"])
 
@@ -92,5 +62,6 @@ class WindshearView(PathView):
             *inequalities.lanes(scene, per_panel=4),
             *windshear.gap(scene),
             *inequalities.multipliers(scene, per_panel=4),
+            *scenery(scene),
             statement(scene.problem),
         ]

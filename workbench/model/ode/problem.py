@@ -15,8 +15,8 @@ class ODEProblem(Problem[ODESnapshot]):
     """An optimal control problem. The keyword arguments are the sections of a problem file:
 
     title, description, constants, tables, time, states, controls, parameters, definitions,
-    dynamics, objective and constraints. A formula is text, a number, or a Python function whose
-    arguments are named quantities.
+    dynamics, objective, constraints and scene. A formula is text, a number, or a Python function
+    whose arguments are named quantities.
 
     >>> problem = ODEProblem(
     ...     constants={"alpha": 0.5},

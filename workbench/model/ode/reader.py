@@ -15,12 +15,22 @@ from workbench.model.data.tables import Table
 from workbench.model.formulas.formula import Formula, parse, part
 from workbench.model.formulas.functions import FORMS
 from workbench.model.formulas.syntax import LEVELS, Node, cleaned, written
+from workbench.model.ode.scenery import read_scenery
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.model.ode.structure import Constraint, ODEStructure, Variable
 
 _UNKNOWNS = ("states", "controls", "parameters")
 _NAMED = ("constants", "tables", "states", "controls", "parameters", "definitions")
-_SECTIONS = ("title", "description", "time", *_NAMED, "dynamics", "objective", "constraints")
+_SECTIONS = (
+    "title",
+    "description",
+    "time",
+    *_NAMED,
+    "dynamics",
+    "objective",
+    "constraints",
+    "scene",
+)
 _WORDING = ("label", "unit")
 _KEYS = {
     "states": ("initial", "final", "min", "max", "guess", *_WORDING),
@@ -86,12 +96,14 @@ class ODEReader:
             time_label=time_label,
             time_unit=time_unit,
         )
+        moving = {*named["states"], *named["controls"], *definitions}
         return ODESnapshot(
             title=fields.text(document.get("title"), "title"),
             description=fields.text(document.get("description"), "description"),
             declared=constants,
             tables=self._tables,
             structure=structure,
+            scenery=read_scenery(document.get("scene"), self._all, moving, self._arguments),
         )
 
     def _formula(self, value: Any, place: str, at_ends: bool = False) -> Formula:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 from workbench.errors import ProblemError
 from workbench.model.fields import wording
 from workbench.model.ode.latex import ode_latex
+from workbench.model.ode.scenery import Scenery
 from workbench.model.ode.structure import ODEStructure, Variable
 from workbench.model.snapshot import Snapshot
 
@@ -20,6 +21,7 @@ class ODESnapshot(Snapshot):
     kind: ClassVar[str] = "ode"
 
     structure: ODEStructure
+    scenery: Scenery | None = None
 
     def check(self) -> None:
         structure = self.structure
@@ -58,7 +60,7 @@ class ODESnapshot(Snapshot):
             for group in ("states", "controls", "parameters")
         }
         structure = replace(self.structure, time_label="", time_unit="", **groups)
-        return replace(super().unworded(labels), structure=structure)
+        return replace(super().unworded(labels), structure=structure, scenery=None)
 
     def sections(self) -> dict[str, Any]:
         structure = self.structure
@@ -82,4 +84,5 @@ class ODESnapshot(Snapshot):
                 **({key: cost for key, cost in costs.items() if cost != 0} or {"running": 0}),
             },
             "constraints": {key: labels for key, labels in constraints.items() if labels},
+            "scene": self.scenery.source if self.scenery else {},
         }

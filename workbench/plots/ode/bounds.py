@@ -37,7 +37,8 @@ def bound_marks(scene: Scene, tints: Mapping[Variable, str], span: Range) -> lis
                 own = np.concatenate([[left], t[(left < t) & (t < right)], [right]])
                 pressed.append(_inside(scene, own, np.interp(own, t, level), span, reach))
             line = _inside(scene, t, level, span, reach)
-            lines.append(Line(*line, "", tint, 1.2, "dashed", hint=typeset(label)))
+            handle = _handle(scene.problem, limit)
+            lines.append(Line(*line, "", tint, 1.2, "dashed", hint=typeset(label), handle=handle))
     marks: list[Mark] = []
     if pressed:
         marks.append(Line(*joined(pressed), "w ≤ ρ·η", AMBER, 10, alpha=0.35))
@@ -57,6 +58,14 @@ def _limits(problem: ODESnapshot, variable: Variable) -> Iterator[tuple[str, For
         for own, other in (constraint.left, constraint.right), (constraint.right, constraint.left):
             if own.tree.kind == "name" and own.names == {variable.name} and other.names <= known:
                 yield constraint.label, other
+
+
+def _handle(problem: ODESnapshot, limit: Formula) -> tuple[str, int] | None:
+    """For a limit that is a constant, or its negative."""
+    negative = limit.tree.kind == "negative"
+    node = limit.tree.children[0] if negative else limit.tree
+    plain = node.kind == "name" and node.value in problem.constants
+    return (node.value, -1 if negative else 1) if plain else None
 
 
 def _level(

@@ -12,7 +12,7 @@ from workbench.ode.grid import Grid
 from workbench.ode.iterate import ODEIterate, Series
 from workbench.ode.results.solution import ODESolution
 
-_EVEN_SAMPLES = {True: 161, False: 41}  # for the curve on show, and for those behind it
+EVEN_SAMPLES = {True: 161, False: 41}  # for the curve on show, and for those behind it
 _HAIR = 1e-9  # of an interval: a control is sampled on both sides of a node, where it may jump
 
 
@@ -31,7 +31,7 @@ def curves_of(
     """With the `answer` that the point ends, its controls are those that users are given."""
     grid = grid_of(point)
     inside = grid.spread(np.array([_HAIR, 1 - _HAIR])) if fine else grid.breaks
-    even = np.linspace(0, 1, _EVEN_SAMPLES[fine])
+    even = np.linspace(0, 1, EVEN_SAMPLES[fine])
     tau = np.unique(np.concatenate([even, grid.breaks, grid.tau, inside]))
     t = point.mesh[0] + np.ptp(point.mesh) * tau
     with np.errstate(all="ignore"):  # a failed run may end on an overflow

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from workbench.display import rounded, table_html
 from workbench.model.formulas.latex import plain_name
+from workbench.ode.results.solution import ODESolution
 from workbench.plots.drawing import FLAT, Line, Mark, Plot, extent, thinned
-from workbench.plots.ode.scene import Scene, typeset
+from workbench.plots.ode.scene import Scene, scene_of, typeset
 from workbench.plots.ode.trajectories import Panel
 
 _MOST_ARCS = 30
@@ -113,3 +116,11 @@ def arcs_html(scene: Scene) -> str:
         for arc in scene.findings["arcs"][:_MOST_ARCS]
     ]
     return table_html(("of", "arc", "from", "to"), rows)
+
+
+def report_sections(solution: ODESolution) -> dict[str, str]:
+    """HTML by its heading."""
+    findings = {"replay": solution.verify(), "arcs": solution.arcs()}
+    scene = replace(scene_of(solution).at_end(), findings=findings)
+    replayed = f"<p>The control is fed to an independent integrator.</p>{replay_html(scene)}"
+    return {"Replay": replayed} | ({"Arcs": arcs_html(scene)} if findings["arcs"] else {})

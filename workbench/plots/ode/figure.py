@@ -11,6 +11,7 @@ from workbench.plots.drawing import Plot
 from workbench.plots.figures import layout
 from workbench.plots.ode import inequalities, trajectories
 from workbench.plots.ode.scene import scene_of
+from workbench.plots.scenery import scenery
 
 
 def plot_solution(solution: ODESolution, all_limits: bool = False) -> hv.Layout:
@@ -18,8 +19,8 @@ def plot_solution(solution: ODESolution, all_limits: bool = False) -> hv.Layout:
 
 
 def solution_plots(solution: ODESolution, all_limits: bool = False) -> list[Plot]:
-    """Controls, states, costates, and the limits that are nearly active with their multipliers."""
+    """The scene, controls, states, costates, and nearly active limits with their multipliers."""
     scene = replace(scene_of(solution).at_end(), all_limits=all_limits)
     families = trajectories.controls, trajectories.states, trajectories.costates
-    kinds = *families, inequalities.lanes, inequalities.multipliers
+    kinds = scenery, *families, inequalities.lanes, inequalities.multipliers
     return [plot for kind in kinds for plot in kind(scene)]

@@ -45,6 +45,7 @@ _SYNTAX = {
     'integral = ["integral(u^2) <= 4"]',
     "[tables]": 'f = { x = [0, 1, 2], y = [0, 1, 4] }   or   { file = "upload.csv" };   then f(t).'
     '   Also kind = "linear", "step" or "monotone", and for dates unit = "hour"',
+    "[scene]": 'paths.tip = ["x", "y"]   bodies.arm = [[0, 0], ["x", "y"]]   outlines.end = [1, 0]',
     "Formulas": "+ - * / ^   t  tf  pi   sin cos tan tanh exp log sqrt abs min max   "
     "where(x < 1, a, b)",
 }

@@ -14,8 +14,8 @@ from workbench.dashboards.parts.style import column, heading, markup, notice
 from workbench.dashboards.parts.widgets import menu
 from workbench.dashboards.state import gallery
 from workbench.dashboards.state.links import State
+from workbench.dashboards.state.tours import lessons_of
 from workbench.dashboards.views.base import MAX_SECONDS, View
-from workbench.dashboards.views.semismooth.lessons import LESSONS
 from workbench.dashboards.views.semismooth.run import progress, reshaped, saved
 from workbench.dashboards.views.semismooth.tables import TablesPanel
 from workbench.display import counted
@@ -38,7 +38,7 @@ class SemismoothView(View):
     kind = "elliptic"
     settings = ("algorithm", "mesh", "rho", "start_size", "height", *_ELLIPSE)
     displays = ("position", "component")
-    lessons = LESSONS
+    lessons = lessons_of("semismooth")
 
     example: Any = param.Selector(objects=gallery.names("elliptic"), default="laplace_ball")
     algorithm: Any = param.Selector(objects=_ALGORITHMS, label="Algorithm")
@@ -97,6 +97,9 @@ class SemismoothView(View):
         size = slider(self, "start_size", bounds=(0.01, 1000), log=True, zero=True)
         leading = [menu(self, "algorithm"), self._mesh, self._rho]
         return leading, [size, self._component, self._slice, self._ellipse]
+
+    def control(self, key: str) -> Any:
+        return self._mesh if key == "mesh" else super().control(key)
 
     def fit_controls(self) -> None:
         problem = self.problem
