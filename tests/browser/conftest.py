@@ -26,11 +26,12 @@ _PLOTS = """() => {
         log: [model.x_scale, model.y_scale].map(scale => scale.type == "LogScale"),
         frame: [frame.bbox.width, frame.bbox.height],
         box: el.getBoundingClientRect().toJSON(),
+        card: el.closest(".card").getBoundingClientRect().toJSON(),
         marks: Object.fromEntries(model.renderers.map(({glyph, data_source: {data}}) => [
             glyph.type,
             Object.fromEntries(Object.entries(data).map(([k, v]) => [k, plain(v)])),
         ])),
-    })).sort((a, b) => a.box.top - b.box.top || a.box.left - b.box.left)
+    })).sort((a, b) => a.card.top - b.card.top || a.card.left - b.card.left)
 }"""
 _AS_TEXT = f"() => JSON.stringify(({_PLOTS})())"  # far quicker to pass on; NaN becomes null
 # What a server logs when all is well. The last two come of a tab that closes while it is served.

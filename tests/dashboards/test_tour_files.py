@@ -25,6 +25,7 @@ def tour(folder, lines):
         ('example = "goddard"\nview = "windshear"', "does not offer"),
         ('controls = ["c.alpah"]', "Did you mean 'c.alpha'"),
         ('controls = ["rho", "sigma", "tol", "position"]', "the limit is 3"),
+        ('controls = ["example", "c.alpha"]', "belongs to one example"),
         ("start = { sigma = 2 }", "no valid value of sigma"),
         ("start = { c.u_max = -5 }", "no valid value of c.u_max"),
         ("start = { constants = 1 }", "as in c.alpha"),

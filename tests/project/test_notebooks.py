@@ -31,9 +31,9 @@ def test_notebook_runs_and_checks_its_exercises(path):
     assert len(expected) >= 6
     NotebookClient(notebook, timeout=180, resources={"metadata": {"path": FOLDER}}).execute()
     for index, reply in expected.items():
-        assert notebook.cells[index].outputs[-1]["text"].startswith(reply), notebook.cells[
-            index
-        ].source
+        cell = notebook.cells[index]
+        printed = "".join(output.get("text", "") for output in cell.outputs)  # it may come in parts
+        assert printed.splitlines()[-1].startswith(reply), cell.source
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert not [output["text"] for output in outputs if output.get("name") == "stderr"]
     assert any(

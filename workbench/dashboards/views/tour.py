@@ -142,6 +142,8 @@ def _check(stop: Lesson) -> None:
         raise ProblemError('A stop needs a plot, as in plots = ["controls"].', "plots")
     fields.at_most(len(stop.focus), _MOST_PLOTS, "plots", "plots")
     fields.at_most(len(stop.invites), _MOST_CONTROLS, "controls", "controls")
+    if "example" in stop.invites and any(key.startswith(links.CONSTANT) for key in stop.invites):
+        raise ProblemError("A constant belongs to one example. Offer one or the other.", "controls")
     example = stop.state.get("example", view.param.example.default)
     if stop.problem and (view.kind != stop.problem.kind or stop.view == "windshear"):
         fitting = KIND_VIEWS[stop.problem.kind]
