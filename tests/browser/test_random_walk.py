@@ -169,7 +169,9 @@ def test_a_random_walk_never_leaves_the_page_unlike_a_fresh_one(open_tab):
             if (status, marks) == fresh[url][:2] or time.monotonic() > deadline:
                 break
         assert status == fresh[url][0], done
-        assert plots and list(plots) == list(fresh[url][2]), done
+        assert list(plots) == list(fresh[url][2]), f"{url} after {done}"
+        # Only the theory of a problem without limits has nothing to plot, and it says so.
+        assert plots or tab.page.get_by_text("need a problem with limits").is_visible(), url
         assert [name for name in marks if marks[name] != fresh[url][1][name]] == [], done
         zoomed = kind == "zoom" or (zoomed and kind in ("slider", "pin", "tab"))
         for name, plot in plots.items():
