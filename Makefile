@@ -14,8 +14,10 @@ BIN := $(VENV)/bin
 serve: $(VENV)/.installed
 	$(BIN)/workbench serve --port $(PORT)
 
+# In the order of the files, so that the long browser tests do not run alone at the end.
 test: $(VENV)/.installed-dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n 2 --dist loadfile $(PYTEST_ARGS)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n 2 --dist loadfile \
+		--no-loadscope-reorder $(PYTEST_ARGS)
 
 check: lint
 	$(MAKE) test PYTEST_ARGS="-q -m 'not slow' --ignore tests/browser"
