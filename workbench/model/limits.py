@@ -20,3 +20,5 @@ SAVED_BYTES = 1_000_000_000  # of a saved run, unpacked
 MANIFEST_BYTES = 100_000_000  # of the part of it that is not arrays
 LOADED_BYTES = 2_000_000_000  # of memory for a saved run, beside the file itself
 SWEEP_POINTS = 100_000
+# Constants of an elliptic problem whose dJ/dc is shown unasked. Each costs two discretisations.
+FIELD_DERIVATIVES = 30

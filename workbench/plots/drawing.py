@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from workbench.plots.colours import INK, PALETTE
 
 MOST_POINTS = 600  # of one curve; a plot is no wider than that in pixels
+_MOST_KEYS = 12  # of one legend
 _MARGINS = 0.02, 0.06  # beside and above the data, as shares of its range
 # A curve that varies by less than this share of its size is drawn flat: the rest is rounding.
 FLAT = 1e-5
@@ -140,6 +141,12 @@ class Plot:
     marks: Sequence[Mark] = field(repr=False)
     zoom: Limits | None = None
     motion: Motion | None = field(default=None, repr=False)
+
+    @property
+    def legend(self) -> dict[str, Mark]:
+        """The mark that stands for each label."""
+        labelled = {label: mark for mark in self.marks if (label := getattr(mark, "label", ""))}
+        return dict(list(labelled.items())[:_MOST_KEYS])
 
     @cached_property
     def limits(self) -> Limits | None:

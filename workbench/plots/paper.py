@@ -25,7 +25,6 @@ _COLUMN, _PAGE = 85 / 25.4, 175 / 25.4  # a journal's widths, in inches
 _TALLEST = 9.0  # inches; a figure of more than 15 plots is taller still
 _LETTERS_PER_INCH = 16
 _POINTS_PER_PIXEL = 0.55
-_MOST_KEYS = 12
 _STYLE = {
     "font.size": 8,
     "legend.fontsize": 7,
@@ -64,7 +63,7 @@ def sheet(plots: list[Plot], title: str) -> Figure:
 def _draw(frame: Any, plot: Plot, width: float) -> None:
     axes, limits = plot.axes, plot.limits
     assert limits is not None
-    drawn = [(mark, _artist(frame, axes, mark)) for mark in plot.marks if getattr(mark, "alpha", 1)]
+    drawn = {mark: _artist(frame, axes, mark) for mark in plot.marks if getattr(mark, "alpha", 1)}
     frame.set(xscale="log" if axes.log_x else "linear", yscale="log" if axes.log_y else "linear")
     frame.set(xlim=limits[0], ylim=limits[1], axisbelow=True)
     frame.set(xlabel=_wrapped(axes.x, width), ylabel=_wrapped(axes.y, 1.5))
@@ -81,8 +80,8 @@ def _draw(frame: Any, plot: Plot, width: float) -> None:
         bar = frame.figure.colorbar(colours, cax=frame.inset_axes((1.03, 0, 0.035, 1)))
         bar.set_ticks([0, 1], labels=[ramp.first, ramp.last])
         bar.ax.annotate(ramp.name, (2, 0.5), xycoords="axes fraction", va="center")
-    keys = {label: artist for mark, artist in drawn if (label := getattr(mark, "label", ""))}
-    _heading(frame, axes.title, dict(list(keys.items())[:_MOST_KEYS]), width - 0.8)
+    keys = {label: drawn[mark] for label, mark in plot.legend.items()}
+    _heading(frame, axes.title, keys, width - 0.8)
 
 
 def _artist(frame: Any, axes: Axes, mark: Mark) -> Any:

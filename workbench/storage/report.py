@@ -12,8 +12,8 @@ from bokeh.models.widgets.markups import Div
 from bokeh.resources import Resources
 
 from workbench.display import as_html, figures, rounded, table_html
+from workbench.model import limits
 
-_MOST_FIELD_CONSTANTS = 30  # the slope by each costs two discretisations
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; }
 main { max-width: 1100px; margin: 0 auto; padding: 1em 2em 3em; }
@@ -45,7 +45,7 @@ def _checks(solution: Any) -> dict[str, str]:
 
         sections = report_sections(solution)
     values = solution.problem.constants
-    if values and (solution.problem.kind == "ode" or len(values) <= _MOST_FIELD_CONSTANTS):
+    if values and (solution.problem.kind == "ode" or len(values) <= limits.FIELD_DERIVATIVES):
         try:
             slopes = solution.sensitivities().objective
         except ValueError as error:  # not every optimum has them

@@ -18,7 +18,6 @@ from workbench.plots.colours import FIELD_COLOURS
 from workbench.plots.drawing import Dots, Image, Line, Mark, Motion, Plot
 
 _ALONG = "x", "y", "left", "right", "bottom", "top"
-_MOST_KEYS = 12
 
 
 def drawing(plot: Plot) -> dict[str, Any]:
@@ -92,10 +91,8 @@ def _base64(array: np.ndarray, dtype: str) -> str:
 
 def _legend(plot: Plot) -> str:
     # Above the plot, a legend hides no data, and changing it does not move the axes.
-    labelled = {label: mark for mark in plot.marks if (label := getattr(mark, "label", ""))}
     keys = [
-        f'<i style="{_swatch(mark)}"></i>{escape(label)}'
-        for label, mark in list(labelled.items())[:_MOST_KEYS]
+        f'<i style="{_swatch(mark)}"></i>{escape(label)}' for label, mark in plot.legend.items()
     ]
     if ramp := plot.axes.ramp:
         shades = ",".join(ramp.colours[:: max(len(ramp.colours) // 8, 1)])

@@ -10,7 +10,7 @@ from workbench.elliptic.solution import EllipticSolution
 from workbench.plots.colours import BLUE, ORANGE
 from workbench.plots.drawing import Plot
 from workbench.plots.elliptic.canvas import Canvas
-from workbench.plots.elliptic.steps import Progress, step_plots
+from workbench.plots.elliptic.steps import saved, step_plots
 from workbench.plots.figures import sized_by_frame
 
 _SIZE = {"frame_width": 240, "frame_height": 240, "backend": "bokeh", "hooks": [sized_by_frame]}
@@ -48,8 +48,7 @@ def plot_solution(solution: EllipticSolution, all_limits: bool) -> hv.Layout:
 
 def solution_plots(solution: EllipticSolution) -> list[Plot]:
     """The control, its values, β, and each of the first components of the state and the target."""
-    canvas = Canvas(solution.problem, solution.mesh)
-    run = Progress(canvas, (canvas.frame(solution.last),))
+    run = saved(solution)
     components = range(min(solution.problem.components, _COMPONENTS))
     plots = [plot for component in components for plot in step_plots(run, 0, component, None)]
     return list({plot.axes.title: plot for plot in plots}.values())

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.display import rounded
+from workbench.elliptic.solution import EllipticSolution
 from workbench.plots.colours import BLUE, FIELD_COLOURS, GREEN, GREY, INK, ORANGE, PINK
 from workbench.plots.drawing import Axes, Dots, Image, Line, Mark, Plot, Ramp, extent, joined
 from workbench.plots.elliptic.canvas import Canvas, Frame
@@ -23,6 +24,12 @@ class Progress:
     frames: tuple[Frame, ...] = ()
     errors: tuple[float, ...] = ()
     gradient_errors: tuple[float, ...] = ()
+
+
+def saved(solution: EllipticSolution) -> Progress:
+    """What is left of a run that was saved: its last iterate."""
+    canvas = Canvas(solution.problem, solution.mesh)
+    return Progress(canvas, (canvas.frame(solution.last),))
 
 
 def step_plots(run: Progress, index: int, component: int, pinned: Progress | None) -> list[Plot]:

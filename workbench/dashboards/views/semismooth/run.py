@@ -23,12 +23,6 @@ _VALUES, _FACTORIZED = 600_000, {2: 110_000, 3: 16_000}
 _SIDE_SECONDS = 5  # for each of the two runs that accompany the one on show
 
 
-def saved(solution: EllipticSolution) -> Progress:
-    """What is left of a run that was saved: its last iterate."""
-    canvas = Canvas(solution.problem, solution.mesh)
-    return Progress(canvas, (canvas.frame(solution.last),))
-
-
 def progress(
     problem: EllipticSnapshot, solver: SemismoothNewton, height: float
 ) -> Generator[Progress, None, EllipticSolution]:

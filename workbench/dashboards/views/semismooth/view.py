@@ -16,12 +16,13 @@ from workbench.dashboards.state import gallery
 from workbench.dashboards.state.links import State
 from workbench.dashboards.state.tours import lessons_of
 from workbench.dashboards.views.base import MAX_SECONDS, View
-from workbench.dashboards.views.semismooth.run import progress, reshaped, saved
+from workbench.dashboards.views.semismooth.run import progress, reshaped
 from workbench.dashboards.views.semismooth.tables import TablesPanel
 from workbench.display import counted
 from workbench.elliptic.discretisation.meshing import default_mesh
 from workbench.elliptic.semismooth import SemismoothNewton
-from workbench.plots.elliptic.steps import Progress, step_plots
+from workbench.model import limits
+from workbench.plots.elliptic.steps import Progress, saved, step_plots
 from workbench.solving import Run
 
 _ALGORITHMS = {
@@ -31,7 +32,6 @@ _ALGORITHMS = {
 }
 _ELLIPSE = "stretch_1", "stretch_2", "turn", "shift_1", "shift_2"
 _MOST_STEPS = 120
-_MOST_DERIVATIVES = 30  # each costs two discretisations
 
 
 class SemismoothView(View):
@@ -85,7 +85,7 @@ class SemismoothView(View):
 
     @classmethod
     def examine(cls, solution: Any, state: State) -> dict[str, Any]:
-        few = len(solution.problem.constants) <= _MOST_DERIVATIVES
+        few = len(solution.problem.constants) <= limits.FIELD_DERIVATIVES
         return super().examine(solution, state) if few else {}
 
     def controls(self) -> tuple[list[Any], list[Any]]:
