@@ -16,8 +16,8 @@ import numpy as np
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.formulas.guess import plain_guess
 from workbench.ode.formulas.instance import Formulation, Instance, Trajectory
-from workbench.ode.formulas.kinks import Lift
 from workbench.ode.grid import Grid
+from workbench.ode.symbols.kinks import Lift
 
 _TOL = 1e-8
 _IPOPT = {

@@ -12,9 +12,9 @@ PACKAGE = ROOT / "workbench"
 # From the lowest up. Names in one group may not import each other.
 LAYERS = {
     "workbench": ["model", "ode elliptic", "storage", "studies", "plots", "dashboards", "cli"],
-    "workbench.model": ["limits", "formulas", "ode elliptic", "files"],
+    "workbench.model": ["limits", "formulas", "arrays", "ode elliptic", "files"],
     "workbench.ode": [
-        *("grid iterate pool", "formulas linalg", "collocation", "newton", "results"),
+        *("grid iterate pool", "symbols", "formulas linalg", "collocation", "newton", "results"),
         *("adaptivity", "start", "path", "methods"),
     ],
     "workbench.dashboards": ["state", "parts", "views"],

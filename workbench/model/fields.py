@@ -18,6 +18,12 @@ _SYNONYMS = {
         "objective": "cost costs goal criterion minimize minimise maximize maximise",
         "dynamics": "ode odes equations rates derivatives",
         "controls": "input inputs",
+        "phases": "phase stages",
+        "measurements": "measurement data observations readings",
+        "jump": "jumps reset",
+        "sigma": "error errors std",
+        "value": "y values",
+        "size": "shape length dimension",
         "running": "lagrange integrand stage",
         "terminal": "mayer final",
         "min": "lower lb",
@@ -109,8 +115,8 @@ class Names:
         self._reserved = {"pi", "π", *reserved}
         self.sections: dict[str, str] = {}
 
-    def declare(self, value: Any, place: str) -> dict[str, Any]:
-        """The entries of a section whose keys are new names."""
+    def declare(self, value: Any, place: str, known: Collection[str] = ()) -> dict[str, Any]:
+        """The entries of a section whose keys are new names, or among the `known` ones."""
         entries = {}
         for key, entry in section(value, place).items():
             name, here = cleaned(str(key)), f"{place}.{key}"
@@ -122,11 +128,12 @@ class Names:
                 )
             if name in self._reserved:
                 raise ProblemError(f"The name {name!r} is built in. Choose another.", here)
-            if name in self.sections:
+            if name in entries or (name in self.sections and name not in known):
                 raise ProblemError(
                     f"The name {name!r} is used twice: it is also in [{self.sections[name]}].", here
                 )
-            self.sections[name], entries[name] = place, entry
+            self.sections.setdefault(name, place)
+            entries[name] = entry
         return entries
 
 

@@ -175,8 +175,8 @@ class Snapshot:
         return problem_class(self.kind).from_snapshot(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        # Worker processes rebuild the function table, which holds closures.
-        return {key: value for key, value in vars(self).items() if key != "numpy_functions"}
+        # Worker processes rebuild what holds closures.
+        return {k: v for k, v in vars(self).items() if k not in ("numpy_functions", "schedule")}
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.title!r}>"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,14 +51,21 @@ SCHEMES = {"radau": Scheme(_RADAU_NODES, _RADAU_NODES), "euler": Scheme(np.ones(
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A mesh with its collocation points. Arrays on it have one row for each point."""
+    """A mesh with its collocation points. Arrays on it have one row for each point.
+
+    Its segments have equal shares of τ. States may jump between them, so they have one more row
+    at the start of each.
+    """
 
     breaks: np.ndarray
     scheme_name: str = "radau"
+    segments: int = 1
 
     @classmethod
-    def uniform(cls, intervals: int, scheme_name: str = "radau") -> Grid:
-        return cls(np.linspace(0.0, 1.0, intervals + 1), scheme_name)
+    def uniform(cls, intervals: int, scheme_name: str = "radau", segments: int = 1) -> Grid:
+        """With so many intervals in each segment."""
+        starts = np.arange(segments)[:, None] + np.linspace(0.0, 1.0, intervals + 1)[:-1]
+        return cls(np.append(starts / segments, 1.0), scheme_name, segments)
 
     @property
     def scheme(self) -> Scheme:
@@ -79,8 +86,53 @@ class Grid:
 
     @cached_property
     def state_tau(self) -> np.ndarray:
-        """The points that hold states, the start among them."""
-        return np.concatenate([[0.0], self.spread(self.scheme.state_nodes)])
+        """The points that hold states. The start of each segment is among them."""
+        starts = self.knots[:-1]
+        inner = self.spread(self.scheme.state_nodes)
+        return np.insert(inner, self.scheme.stages * starts, self.breaks[starts])
+
+    @cached_property
+    def knots(self) -> np.ndarray:
+        """The breaks that bound the segments."""
+        return np.searchsorted(self.breaks, np.arange(self.segments + 1) / self.segments - 1e-14)
+
+    @cached_property
+    def interval_segments(self) -> np.ndarray:
+        return np.arange(self.segments).repeat(np.diff(self.knots))
+
+    @cached_property
+    def point_segments(self) -> np.ndarray:
+        return self.interval_segments.repeat(self.scheme.stages)
+
+    @cached_property
+    def state_segments(self) -> np.ndarray:
+        return np.arange(self.segments).repeat(self.scheme.stages * np.diff(self.knots) + 1)
+
+    @cached_property
+    def node_rows(self) -> np.ndarray:
+        """The rows of the states as (interval, node), with each interval's left end first."""
+        lefts = self.scheme.stages * np.arange(self.intervals) + self.interval_segments
+        return lefts[:, None] + np.arange(self.scheme.stages + 1)
+
+    @cached_property
+    def inner_rows(self) -> np.ndarray | slice:
+        """The rows of the states that the collocation equations define."""
+        return self.node_rows[:, 1:].ravel() if self.segments > 1 else slice(1, None)
+
+    @cached_property
+    def point_rows(self) -> np.ndarray | slice:
+        """The rows of the states at the collocation points."""
+        return slice(-1) if self.scheme.explicit else self.inner_rows
+
+    @cached_property
+    def end_rows(self) -> np.ndarray:
+        """The rows of the states at the start and at the end of each segment, in turn."""
+        starts = self.scheme.stages * self.knots + np.arange(self.segments + 1)
+        return np.column_stack([starts[:-1], starts[1:] - 1]).ravel()
+
+    def breaks_at(self, tau: np.ndarray) -> np.ndarray:
+        """The nearest break to each τ."""
+        return np.searchsorted((self.breaks[1:] + self.breaks[:-1]) / 2, tau)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -94,7 +146,7 @@ class Grid:
         fenced = np.r_[-np.inf, np.sort(places), np.inf]
         above = np.searchsorted(fenced, inner)
         far = np.minimum(fenced[above] - inner, inner - fenced[above - 1]) > self.widths[1:] / 3
-        return Grid(np.unique([0.0, *inner[far], *places, 1.0]), self.scheme_name)
+        return replace(self, breaks=np.unique([*self.breaks[self.knots], *inner[far], *places]))
 
     def spread(self, nodes: np.ndarray) -> np.ndarray:
         """The given nodes of [0, 1], placed in every interval."""
@@ -106,8 +158,7 @@ class Grid:
 
     def states_by_interval(self, states: np.ndarray) -> np.ndarray:
         """States as (interval, node, component), with each interval's left end first."""
-        stages = self.scheme.stages
-        return states[stages * np.arange(self.intervals)[:, None] + np.arange(stages + 1)]
+        return states[self.node_rows]
 
     def locate(self, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The interval of each τ, and the place inside it. A break goes to the side it serves."""
@@ -125,8 +176,7 @@ class Grid:
         return np.einsum("ks,ksc->kc", basis, self.by_interval(values)[index])
 
     def interpolate_states(self, states: np.ndarray, tau: np.ndarray) -> np.ndarray:
-        """The continuous piecewise polynomial through values at `state_tau`."""
+        """The piecewise polynomial through values at `state_tau`; at a jump, its left value."""
         index, place = self.locate(tau)
         basis = self.scheme.state_basis.values(place)
-        nodes = self.scheme.stages * index[:, None] + np.arange(self.scheme.stages + 1)
-        return np.einsum("ks,ksc->kc", basis, states[nodes])
+        return np.einsum("ks,ksc->kc", basis, states[self.node_rows[index]])

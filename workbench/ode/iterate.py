@@ -43,11 +43,16 @@ class ODEIterate:
     initial: Mapping[str, float]  # the states at mesh[0]
     final: Mapping[str, float]  # the states at mesh[-1]
     controls: Series
-    parameters: Mapping[str, float]  # static unknowns, with "tf" if the final time is free
+    parameters: Mapping[str, float]  # static unknowns, with "t0" and "tf" where those are free
     costates: Series
-    w: Series  # slacks of the pointwise inequalities, by label such as "u <= 1"
+    w: Series  # slacks of the pointwise inequalities, by label; NaN outside their phases
     eta: Series  # their multipliers, as densities in time
     multipliers: Mapping[str, float]  # of boundary and integral constraints, by label
+    phases: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # start and end of each
+    # Where phases or waypoints cut the horizon: the interval at which each later segment begins,
+    # and the states there, which may have jumped.
+    cuts: tuple[int, ...] = ()
+    restarts: Series = field(default_factory=dict)
 
     @property
     def mu(self) -> float:
@@ -56,6 +61,15 @@ class ODEIterate:
     @property
     def objective(self) -> float:
         return self.step.objective
+
+    @property
+    def stretch(self) -> np.ndarray | float:
+        """At each time, its segment's length over the mean length. On the path, w·η·stretch = μ."""
+        if not self.cuts:
+            return 1.0
+        knots = [0, *self.cuts, len(self.mesh) - 1]
+        lengths = np.diff(self.mesh[knots])
+        return (lengths / lengths.mean()).repeat(np.diff(knots) * (len(self.t) // knots[-1]))
 
     def nearly_active(self, rho: float = 1.0) -> dict[str, np.ndarray]:
         """For each inequality, the mask of the times `t` at which w ≤ ρ·η."""

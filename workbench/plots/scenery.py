@@ -59,15 +59,24 @@ class _Values:
     def __init__(self, scene: Scene) -> None:
         curves, self._problem = scene.curves(scene.point), scene.problem
         self.t = t = curves.t
-        self._names: dict[str, Any] = {"t": t, "tf": t[-1], **scene.problem.constants}
+        self._names: dict[str, Any] = {"t": t, "t0": t[0], "tf": t[-1], **scene.problem.constants}
         self._names |= {**scene.point.parameters, **curves.states, **curves.controls}
         self._forms = {
             "initial": lambda inner: self.of(inner)[0],
             "final": lambda inner: self.of(inner)[-1],
             "integral": lambda inner: cumulative_trapezoid(self.of(inner), t, initial=0),
         }
-        for name, formula in scene.problem.structure.definitions:
-            self._names[name] = formula.evaluate(self._names, scene.problem.numpy_functions)
+        given, spans = dict(self._names), scene.point.phases
+        for phase in reversed(scene.problem.structure.phases):  # an earlier one paints over a later
+            names, so_far = dict(given), t <= spans[phase.name][1] if spans else True
+            for name, formula in phase.definitions:
+                names[name] = formula.evaluate(names, scene.problem.numpy_functions)
+            for name in {*dict(phase.definitions), *curves.controls} | (
+                self._names.keys() - given.keys()
+            ):
+                self._names[name] = np.where(
+                    so_far, names.get(name, np.nan), self._names.get(name, np.nan)
+                )
 
     def of(self, formula: Formula, fixed: bool = False) -> np.ndarray:
         """Over time. In what is `fixed`, t runs from 0 to 1 along the outline instead."""

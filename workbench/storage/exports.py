@@ -13,6 +13,7 @@ import numpy as np
 from workbench.display import as_json
 from workbench.errors import ProblemError, shown
 from workbench.model.data.sources import write_atomically
+from workbench.model.ode.structure import HIDDEN
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,10 +69,15 @@ def _time_columns(solution: Any, t: Any) -> dict[str, Any]:
     ]
     times = np.sort(np.r_[last.t, ends]) if t is None else np.asarray(t, dtype=float).ravel()
     names = [variable.name for variable in (*structure.states, *structure.controls)]
-    names += [name for name, _ in structure.definitions]
+    names += [name for name in structure.defined if not name.startswith(HIDDEN)]
     columns = {"t": times} | {name: solution[name](times) for name in names}
     columns |= {name: np.full(len(times), value) for name, value in last.parameters.items()}
     columns |= {f"costate({v.name})": solution.costate(v.name)(times) for v in structure.states}
+    if last.phases:
+        ends = [end for _, end in last.phases.values()][:-1]
+        columns["phase()"] = np.take(
+            list(last.phases), np.searchsorted(ends, times - 1e-12 * np.ptp(last.mesh))
+        )
     if t is None:
         rows = np.searchsorted(times, last.t).clip(max=len(times) - 1)
         for label in last.w:

@@ -9,7 +9,6 @@ import numpy as np
 
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.formulas.instance import Instance
-from workbench.ode.grid import Grid
 from workbench.ode.newton.events import Halt, completed, within
 from workbench.ode.newton.ringing import damped
 from workbench.ode.newton.system import NewtonSystem, Position, residual_norm
@@ -37,7 +36,7 @@ def newton_runs(problem: ODESnapshot, intervals: int, sigma: float) -> NewtonRun
     affordable = _MOST_WORK // instance.controls.stop**2
     if affordable < _FEWEST_INTERVALS:
         return None
-    start = Recovery([]).enter_path(instance, Grid.uniform(min(intervals, affordable)), None)
+    start = Recovery([]).enter_path(instance, instance.grid(min(intervals, affordable)), None)
     with np.errstate(all="ignore"), suppress(Halt):
         near = completed(within(_MOST_STEPS_TO_START, start)).position
         first, arriving = _full_steps(damped(near, 0.0), FIRST_MU)

@@ -14,7 +14,6 @@ from scipy.linalg import svdvals
 
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.formulas.instance import Instance
-from workbench.ode.grid import Grid
 from workbench.ode.methods.central_path import CentralPath
 from workbench.ode.methods.short_step import short_step
 from workbench.ode.newton import complementarity
@@ -80,7 +79,7 @@ def fine_path(problem: ODESnapshot) -> ODESolution:
 
 def _first(instance: Instance, intervals: int) -> Position:
     return damped(
-        completed(Recovery([]).enter_path(instance, Grid.uniform(intervals), None)).position, 0.0
+        completed(Recovery([]).enter_path(instance, instance.grid(intervals), None)).position, 0.0
     )
 
 

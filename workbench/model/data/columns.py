@@ -29,9 +29,18 @@ class Columns(NamedTuple):
 
 
 def read_columns(
-    sheet: Sheet, wanted: Sequence[Column], decimal: str | None = None, clock: Clock | None = None
+    sheet: Sheet,
+    wanted: Sequence[Column],
+    decimal: str | None = None,
+    clock: Clock | None = None,
+    keys: Sequence[str] = "xyz",
+    gaps: bool = False,
 ) -> Columns:
-    """The wanted columns. The first may hold times."""
+    """The wanted columns, which the user chooses by these `keys`. The first may hold times.
+
+    With `gaps`, a row whose second wanted cell is empty is passed over.
+    """
+    x, y = keys[:2]
     names = [cleaned(column) for column in wanted if isinstance(column, str)]
     head, above, rows = _divided(sheet, names, timed=bool(clock and clock.unit))
     fields.at_most(len(rows), limits.TABLE_POINTS, "rows", "")
@@ -42,11 +51,14 @@ def read_columns(
     if head and unclear and sheet.separator == " ":
         raise ProblemError(
             f"Line {head.line} has {len(headings)} headings over {_width(rows)} columns, so it is "
-            "unclear which is which. Choose the columns by their numbers, as in x = 1, y = 3."
+            f"unclear which is which. Choose the columns by their numbers, as in {x} = 1, {y} = 3."
         )
-    indices = _indices(wanted, headings, rows)
+    indices = _indices(wanted, headings, rows, keys)
     if not sheet.headed:
         _check_layout(Row(head.line, headings) if head else None, above, rows, indices, sheet)
+    count = len(rows)
+    if gaps and sheet.separator != " ":  # between spaces, an empty cell shifts the others
+        rows = [row for row in rows if row.cell(indices[1])] or rows
     cells = [[Cell(row.line, row.cell(index)) for row in rows] for index in indices]
     clock, usual = clock or Clock(), _USUAL_MARKS.get(sheet.separator)
     if clock.unit or is_time(cells[0][0].text):
@@ -55,7 +67,9 @@ def read_columns(
         values = numbers(cells, decimal, usual)
     doubts = _doubts(cells[0], values[0], rows, bool(head or above))
     if _assumes_x(wanted, headings):
-        doubts.append(f"the first column, {shown(headings[0])}, was taken for x; name it with x")
+        doubts.append(
+            f"the first column, {shown(headings[0])}, was taken for {x}; name it with {x}"
+        )
     if (
         not head
         and above
@@ -66,6 +80,7 @@ def read_columns(
         f"{i + 1} ({headings[i]})" if headings[i:] and headings[i] else f"{i + 1}" for i in indices
     ]
     origin = f"columns {' and '.join(labels)}, lines {rows[0].line:,} to {rows[-1].line:,}"
+    origin += f", without {count - len(rows):,} that are empty" * (len(rows) < count)
     return Columns(values, origin, doubts)
 
 
@@ -175,21 +190,24 @@ def _assumes_x(wanted: Sequence[Column], headings: list[str]) -> bool:
     return bool(headings[0]) and _index(wanted[1], headings) != 0
 
 
-def _indices(wanted: Sequence[Column], headings: list[str], rows: list[Row]) -> list[int]:
+def _indices(
+    wanted: Sequence[Column], headings: list[str], rows: list[Row], keys: Sequence[str]
+) -> list[int]:
+    x, y, z = keys
     filled = sorted({index for row in rows for index, cell in enumerate(row.cells) if cell})
     if None in wanted and len(wanted) != len(filled) and not _assumes_x(wanted, headings):
         raise ProblemError(
             f"There are {len(filled)} columns. Choose {('two', 'three')[len(wanted) - 2]}, as in "
-            'x = "time", y = "price", or by their numbers, as in x = 1, y = 3.'
+            f'{x} = "time", {y} = "price", or by their numbers, as in {x} = 1, {y} = 3.'
         )
     given = [_index(column, headings) for column in wanted]
     spare = (index for index in filled if index not in given)
     chosen = [next(spare, 0) if index is None else index for index in given]
     if len(set(chosen)) < len(chosen):
         raise ProblemError(
-            "x and y are the same column."
+            f"{x} and {y} are the same column."
             if len(chosen) == 2
-            else "Two of x, y and z are the same column."
+            else f"Two of {x}, {y} and {z} are the same column."
         )
     return chosen
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -43,9 +43,9 @@ def _read_table(name: str, entry: Any, place: str, files: Files) -> Lookup:
     fields.section(entry, place, _KEYS + _FILE_KEYS * ("file" in entry))
     if "file" in entry and "data" in entry:
         raise ProblemError("Give a file or data, not both.")
-    clock = _clock(entry, place)
+    clock = read_clock(entry, place)
     if "file" in entry or "data" in entry:
-        read = _from_sheet(entry, place, files, clock)
+        read = from_sheet(entry, place, files, clock)
     else:
         read = Columns(_inline(entry, place, clock), "", [])
     build = _curve if len(read.values) == 2 else _surface
@@ -108,7 +108,7 @@ def _surface(name: str, values: list[list[float]], entry: Mapping[str, Any], pla
     return Surface(name, tuple(x.tolist()), tuple(y.tolist()), tuple(map(tuple, z.tolist())))
 
 
-def _clock(entry: Mapping[str, Any], place: str) -> Clock:
+def read_clock(entry: Mapping[str, Any], place: str) -> Clock:
     if "unit" not in entry:
         for key in entry.keys() & {"origin", "dayfirst"}:
             raise ProblemError(f"{key} needs a unit to count the times in.", f"{place}.{key}")
@@ -121,26 +121,29 @@ def _clock(entry: Mapping[str, Any], place: str) -> Clock:
     )
 
 
-def _inline(entry: Mapping[str, Any], place: str, clock: Clock) -> list[list[float]]:
-    listed = _listed(entry.get("x"), f"{place}.x")
+def listed_times(values: Any, place: str, clock: Clock) -> list[float]:
+    listed = _listed(values, place)
     # As text, 1/2/3 and 2024-01-02 are also formulas. Only a unit makes them dates.
     dated = listed and not isinstance(listed[0], str) and is_time(as_text(listed[0]))
     if listed and (clock.unit or dated):
         try:
-            x = elapsed([Cell(i, as_text(value)) for i, value in enumerate(listed, 1)], clock)
+            return elapsed([Cell(i, as_text(value)) for i, value in enumerate(listed, 1)], clock)
         except ProblemError as error:
             cause = error.cause.replace("line ", "entry ").replace("Line ", "Entry ")
-            raise ProblemError(cause, f"{place}.x") from None
-    else:
-        x = _numbers(listed, f"{place}.x")
-    y = _numbers(entry.get("y"), f"{place}.y")
+            raise ProblemError(cause, place) from None
+    return listed_numbers(listed, place)
+
+
+def _inline(entry: Mapping[str, Any], place: str, clock: Clock) -> list[list[float]]:
+    x = listed_times(entry.get("x"), f"{place}.x", clock)
+    y = listed_numbers(entry.get("y"), f"{place}.y")
     if "z" not in entry:
         return [x, y]
     fields.at_most(len(x) * len(y), limits.TABLE_POINTS, "points", place)
     rows = entry["z"].to_numpy() if _is_pandas(entry["z"]) else entry["z"]
     if not isinstance(rows, list | tuple | np.ndarray) or len(rows) != len(x):
         raise ProblemError(f"z needs a list for each of the {len(x)} values of x.", f"{place}.z")
-    z = [_numbers(row, f"{place}.z[{index}]") for index, row in enumerate(rows, 1)]
+    z = [listed_numbers(row, f"{place}.z[{index}]") for index, row in enumerate(rows, 1)]
     for index, row in enumerate(z, 1):
         if len(row) != len(y):
             cause = f"There are {len(y)} values of y, but {len(row)} in this row of z."
@@ -160,7 +163,7 @@ def _listed(values: Any, place: str) -> list[Any]:
     return list(values)
 
 
-def _numbers(values: Any, place: str) -> list[float]:
+def listed_numbers(values: Any, place: str) -> list[float]:
     return [number(v, f"{place}[{index}]") for index, v in enumerate(_listed(values, place), 1)]
 
 
@@ -169,15 +172,23 @@ def _is_pandas(value: Any) -> bool:
     return bool(pandas and isinstance(value, pandas.Series | pandas.DataFrame))
 
 
-def _from_sheet(entry: Mapping[str, Any], place: str, files: Files, clock: Clock) -> Columns:
+def from_sheet(
+    entry: Mapping[str, Any],
+    place: str,
+    files: Files,
+    clock: Clock,
+    keys: Sequence[str] = "xyz",
+    gaps: bool = False,
+) -> Columns:
+    """The columns of an entry's file or data, chosen by these keys. The last is optional."""
     decimal = entry.get("decimal")
     if decimal not in (None, ".", ","):
         raise ProblemError(f'Expected "." or ",", not {shown(decimal)}.', f"{place}.decimal")
     skip = number(entry.get("skip", 0), f"{place}.skip")
     if not (skip.is_integer() and 0 <= skip <= limits.TABLE_POINTS):
         raise ProblemError(f"Expected a number of lines, not {skip:g}.", f"{place}.skip")
-    keys = "xyz" if "z" in entry else "xy"
-    wanted = [_name_or_number(entry.get(key), f"{place}.{key}") for key in keys]
+    asked = keys if keys[2] in entry else keys[:2]
+    wanted = [_name_or_number(entry.get(key), f"{place}.{key}") for key in asked]
     chosen = _name_or_number(entry.get("sheet"), f"{place}.sheet")
     if grid := fields.flag(entry.get("grid", False), f"{place}.grid"):
         for key in entry.keys() & {"x", "y", "z", "unit"}:
@@ -193,7 +204,11 @@ def _from_sheet(entry: Mapping[str, Any], place: str, files: Files, clock: Clock
         sheet = (
             read_sheet(data, int(skip), chosen) if "file" in entry else frame_sheet(entry["data"])
         )
-        read = read_grid(sheet, decimal) if grid else read_columns(sheet, wanted, decimal, clock)
+        read = (
+            read_grid(sheet, decimal)
+            if grid
+            else read_columns(sheet, wanted, decimal, clock, keys, gaps)
+        )
     except ProblemError as error:
         raise ProblemError(f"{name}: {error.cause}") from None
     if sheet.others:

@@ -8,14 +8,20 @@ from collections.abc import Mapping
 from typing import Any
 
 _WIDTH = 100
+_NESTED = ("phases", "measurements")  # each of their entries is a section
 
 
 def toml_text(document: Mapping[str, Any]) -> str:
     """Top-level tables become sections, and the tables inside them stay inline."""
-    sections = {key: value for key, value in document.items() if isinstance(value, Mapping)}
-    lines = [_entry(key, value) for key, value in document.items() if key not in sections]
-    for name, section in sections.items():
-        lines += ["", f"[{_key(name)}]", *(_entry(key, value) for key, value in section.items())]
+    lines = [_entry(k, v) for k, v in document.items() if not isinstance(v, Mapping)]
+    sections: dict[str, Any] = {}
+    for name, section in document.items():
+        if name in _NESTED:
+            sections |= {f"{name}.{_key(key)}": entry for key, entry in section.items()}
+        elif isinstance(section, Mapping):
+            sections[_key(name)] = section
+    for heading, section in sections.items():
+        lines += ["", f"[{heading}]", *(_entry(key, value) for key, value in section.items())]
     return "\n".join(lines) + "\n"
 
 

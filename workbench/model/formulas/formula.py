@@ -15,14 +15,22 @@ import numpy as np
 
 from workbench.errors import ProblemError, shown, suggestion
 from workbench.model import limits
-from workbench.model.formulas.functions import ARITY, CASADI_FUNCTIONS, FORMS, NUMPY_FUNCTIONS
+from workbench.model.formulas.from_sympy import is_sympy, sympy_text
+from workbench.model.formulas.functions import (
+    ARITY,
+    AT,
+    BRACKETS,
+    CASADI_FUNCTIONS,
+    FORMS,
+    NUMPY_FUNCTIONS,
+)
 from workbench.model.formulas.syntax import Node, Parser, cleaned, written
 from workbench.model.formulas.tracing import traced
 
 __all__ = ["CASADI_FUNCTIONS", "NUMPY_FUNCTIONS", "Formula", "parse"]
 
 Functions = Mapping[str, Callable]
-Forms = Mapping[str, Callable[["Formula"], Any]]
+Forms = Mapping[str, Callable[..., Any]]
 Tables = Mapping[str, int]  # how many arguments each takes
 NO_TABLES: Tables = MappingProxyType({})
 _NO_FORMS: Forms = MappingProxyType({})
@@ -64,7 +72,7 @@ class Formula:
     ) -> Any:
         """The value, by Python's operators for arithmetic and `functions` for everything else.
 
-        `forms` handle initial(...), final(...) and integral(...), and get the unevaluated argument.
+        `forms` handle initial, final, integral and at, and get their arguments as formulas.
         """
         return _value(self.tree, names, functions, forms)
 
@@ -93,12 +101,14 @@ class Formula:
         self, names: Collection[str], tables: Tables = NO_TABLES, forms: bool = False
     ) -> None:
         """Refuse any name but `names` and pi, and any function but the whitelist and `tables`."""
-        for name in sorted(self.calls.difference(ARITY, tables)):
+        if BRACKETS in self.calls:
+            raise ProblemError("Vectors and matrices cannot stand here. Use round brackets.")
+        for name in sorted(self.calls.difference(ARITY, tables, [AT])):
             hint = _FUNCTION_HINTS.get(name) or suggestion(name, [*ARITY, *tables])
             if name in names or name == "pi":
                 hint = f" Write {name} without an argument, or {name}*(...) for a product."
             raise ProblemError(f"Unknown function {shown(name)}.{hint}")
-        for name in sorted(() if forms else self.calls.intersection(FORMS)):
+        for name in sorted(() if forms else self.calls & {*FORMS, AT}.difference(tables)):
             raise ProblemError(
                 f"{name}(...) belongs in the terminal cost or a boundary or integral constraint."
             )
@@ -128,17 +138,19 @@ _FUNCTION_HINTS = {
 
 
 def parse(source: Any, tables: Collection[str] = ()) -> Formula:
-    """A formula from text, a number, or a Python function whose arguments are named quantities.
+    """A formula from text, a number, a SymPy expression, or a Python function.
 
-    An argument of such a function that is named in `tables` is that lookup table.
+    The function's arguments are named quantities. One that is named in `tables` is that table.
     """
     if isinstance(source, Formula):
         return source
-    if isinstance(source, numbers.Real) and not isinstance(source, bool):
+    if is_sympy(source):
+        source = sympy_text(source, tables)
+    elif isinstance(source, numbers.Real) and not isinstance(source, bool):
         source = _number_text(finite(source))
     elif callable(source):
         source = traced(source, tables)
-    elif not isinstance(source, str):
+    if not isinstance(source, str):
         raise ProblemError(f"Expected a number or a formula, not {shown(source)}.")
     if len(source) > limits.FORMULA_LENGTH:
         raise ProblemError(
@@ -179,7 +191,7 @@ def _value(node: Node, names: Mapping[str, Any], functions: Functions, forms: Fo
     if kind == "name":
         return math.pi if value == "pi" else names[value]
     if kind == "call" and value in forms:
-        return forms[value](part(children[0]))
+        return forms[value](*map(part, children))
     values = [_value(child, names, functions, forms) for child in children]
     if kind in ("sum", "product"):
         result = values[0]

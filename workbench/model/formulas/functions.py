@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import threading
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -10,7 +11,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+# CasADi builds graphs in shared tables, and not every build guards them. Evaluation needs no lock.
+SYMBOLIC_LOCK = threading.RLock()
+
 FORMS = ("initial", "final", "integral")  # these receive their argument unevaluated
+AT = "at"  # so does this one, unless a table has its name
+BRACKETS = "[]"  # among a formula's calls, it stands for a list, an index or an @
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 _UNARY = (
@@ -19,7 +25,8 @@ _UNARY = (
 )
 # The least and the most arguments.
 ARITY: dict[str, tuple[int, float]] = {
-    **dict.fromkeys((*_UNARY, "abs", *FORMS), (1, 1)),
+    **dict.fromkeys((*_UNARY, "abs"), (1, 1)),
+    **dict.fromkeys(FORMS, (1, 2)),  # the second is a phase
     "atan2": (2, 2),
     "pow": (2, 2),
     "where": (3, 3),

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import pairwise
 
 from workbench.model.formulas.formula import Formula
-from workbench.model.formulas.syntax import LEVELS, SUBSCRIPTS, Node
+from workbench.model.formulas.syntax import LEVELS, SUBSCRIPTS, Node, written_axes
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
@@ -27,6 +28,7 @@ _FUNCTIONS |= {"log": r"\ln", "log10": r"\log_{10}", "min": r"\min", "max": r"\m
 
 # A factor that begins with several upright letters: a long name, or a function.
 _WORD = re.compile(r"\{*(\\text|\\mathop|" + "|".join(map(re.escape, _FUNCTIONS.values())) + ")")
+_SIMPLE_TIME = re.compile(r"\w+|\\tau_\{\d+\}(\^[-+])?")
 _GROWING = re.compile(r"(\\!)?\\(left|right)(?=[()\[\]|])")
 _BRIEF_HEADINGS = {"minimize": "min", "maximize": "max", "subject to": "s.t.", "where": "with"}
 
@@ -124,8 +126,17 @@ def latex(formula: Formula, varying: Iterable[str] = (), at: str = "") -> str:
 class Typesetter:
     """Knows which names vary in time, and how the ends of the horizon are written."""
 
-    def __init__(self, varying: frozenset[str], start: str = "t_0", end: str = "t_f") -> None:
-        self._varying, self._start, self._end = varying, start, end
+    def __init__(
+        self,
+        varying: frozenset[str],
+        start: str = "t_0",
+        end: str = "t_f",
+        phases: Sequence[str] = (),
+        tables: Collection[str] = (),
+    ) -> None:
+        self._varying, self._start, self._end, self._tables = varying, start, end, tables
+        inner = [rf"\tau_{{{number}}}" for number in range(1, len(phases))]
+        self.spans = dict(zip(phases, pairwise([start, *inner, end])))
 
     def set(self, node: Node, at: str = "", floor: int = 0) -> str:
         """A tree, in brackets unless it binds more tightly than `floor`."""
@@ -140,10 +151,20 @@ class Typesetter:
             return text, LEVELS["product"] if "^" in text else level
         if kind == "name":
             if at and value == "t":
-                return (at, level) if at.isalnum() or at == "t_f" else (at, LEVELS["sum"])
+                return (at, level) if _SIMPLE_TIME.fullmatch(at) else (at, LEVELS["sum"])
             return latex_name(value) + (f"({at})" if at and value in self._varying else ""), level
         if kind == "call":
             return self._call(value, children, at)
+        if kind == "list":
+            return self._list(children, at), level
+        if kind == "index":
+            timed = at and children[0].kind == "name" and children[0].value in self._varying
+            base = self.set(children[0], "" if timed else at, level - 1)
+            return f"{{{base}}}_{{{written_axes(value).replace(':', '{:}')}}}" + (
+                f"({at})" if timed else ""
+            ), level
+        if kind == "product" and "@" in value:
+            return self._matrix_product(node, at), level
         if kind == "product":
             return self._product(node, at)
         if kind == "power":
@@ -156,6 +177,18 @@ class Typesetter:
         for sign, child in zip(value, children[1:]):
             text += f" {SIGNS[sign]} {self.set(child, at, level)}"
         return text, level
+
+    def _list(self, items: tuple[Node, ...], at: str) -> str:
+        if all(item.kind == "list" for item in items):
+            rows = (" & ".join(self.set(entry, at) for entry in row.children) for row in items)
+            return r"\begin{bmatrix} " + r" \\ ".join(rows) + r" \end{bmatrix}"
+        return r"\left[" + r",\, ".join(self.set(item, at) for item in items) + r"\right]"
+
+    def _matrix_product(self, node: Node, at: str) -> str:
+        """In the order given, since these factors do not commute."""
+        first, *others = (self.set(child, at, LEVELS["product"]) for child in node.children)
+        signs = {"@": r" \cdot ", "*": r"\,", "/": " / "}
+        return first + "".join(signs[sign] + text for sign, text in zip(node.value, others))
 
     def _product(self, node: Node, at: str) -> tuple[str, int]:
         first, *others = node.children
@@ -181,11 +214,18 @@ class Typesetter:
         return text
 
     def _call(self, name: str, arguments: tuple[Node, ...], at: str) -> tuple[str, int]:
+        named = arguments[-1].kind == "phase"
+        start, end = self.spans[arguments[-1].value] if named else (self._start, self._end)
         if name in ("initial", "final"):
-            return self._bare(arguments[0], self._start if name == "initial" else self._end)
+            time, side = (start, "^+") if name == "initial" else (end, "^-")
+            return self._bare(arguments[0], time + side * (time not in (self._start, self._end)))
         if name == "integral":
             integrand = self.set(arguments[0], "", LEVELS["sum"])
-            return rf"\int_{{{self._start}}}^{{{self._end}}} {integrand}\,dt", LEVELS["product"]
+            return rf"\int_{{{start}}}^{{{end}}} {integrand}\,dt", LEVELS["product"]
+        if name == "at" and name not in self._tables:
+            return self._bare(arguments[0], self.set(arguments[1]))
+        if name == "norm" and name not in self._tables:
+            return rf"\lVert {self.set(arguments[0], at)} \rVert", LEVELS["call"]
         if name == "where":
             return self._cases(arguments, at), LEVELS["compare"]
         inside = ",\\, ".join(self.set(argument, at) for argument in arguments)

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 from workbench.errors import ProblemError, shown
 from workbench.model import limits
-from workbench.model.formulas.functions import ALIASES, ARITY, COMPARISONS
+from workbench.model.formulas.functions import ALIASES, ARITY, BRACKETS, COMPARISONS, FORMS
 
 
 class Node(NamedTuple):
     """A node of a formula's tree.
 
-    `kind` is "number", "name", "call" (`value` is the number or the name), "negative", "power",
-    "not", or a chain: "sum", "product", "compare", "and", "or". A chain's `value` holds the
+    `kind` is "number", "name", "phase", "call" (`value` is the number or the name), "negative",
+    "power", "not", "list", "index" (`value` holds an integer or the three parts of a slice for
+    each axis), or a chain: "sum", "product", "compare", "and", "or". A chain's `value` holds the
     operators between its `children`, which keeps the tree of a long sum flat.
     """
 
@@ -26,9 +27,9 @@ class Node(NamedTuple):
 
 
 LEVELS = {"or": 1, "and": 2, "not": 3, "compare": 4, "sum": 5, "product": 6, "negative": 7}
-LEVELS |= {"power": 8, "number": 9, "name": 9, "call": 9}
+LEVELS |= {"power": 8, **dict.fromkeys(("number", "name", "phase", "call", "list", "index"), 9)}
 _CHAINS = {"or": "or", "and": "and", "+": "sum", "-": "sum", "*": "product", "/": "product"}
-_CHAINS |= dict.fromkeys(COMPARISONS, "compare")
+_CHAINS |= {"@": "product", **dict.fromkeys(COMPARISONS, "compare")}
 WORDS = frozenset({"and", "or", "not"})
 
 _TYPOGRAPHY = str.maketrans(
@@ -113,6 +114,7 @@ class Parser:
                 operators.append(self._take())
                 children.append(self._expression(LEVELS[kind]))
             node = Node(kind, tuple(operators), tuple(children))
+            self.calls.update([BRACKETS] * ("@" in operators))
         self._depth -= 1
         return node
 
@@ -132,7 +134,7 @@ class Parser:
             return self._nested(LEVELS["negative"])
         if token == "not":
             return Node("not", None, (self._nested(LEVELS["not"]),))
-        base = self._atom(token)
+        base = self._indexed(self._atom(token))
         if self._tokens[self._next] not in ("^", "**"):
             return base
         self._next += 1
@@ -148,6 +150,9 @@ class Parser:
             node = self._nested(0)
             self._expect(")")
             return node
+        if token == "[":
+            self.calls.add(BRACKETS)
+            return Node("list", None, tuple(self._items("]")))
         if token and token[0] in "0123456789." and token != ".":
             if not math.isfinite(value := float(token)):
                 raise ProblemError(f"The number {shown(token)} is too large.")
@@ -168,11 +173,7 @@ class Parser:
 
     def _call(self, name: str) -> Node:
         self._next += 1
-        arguments = [self._nested(0)]
-        while self._tokens[self._next] == ",":
-            self._next += 1
-            arguments.append(self._nested(0))
-        self._expect(")")
+        arguments = self._of_phase(name) if name in FORMS else self._items(")")
         least, most = ARITY.get(name, (1, math.inf))
         if not least <= len(arguments) <= most:
             count = f"{least} or more" if most > least else least
@@ -183,6 +184,57 @@ class Parser:
             return Node("power", None, tuple(arguments))
         self.calls.add(name)
         return Node("call", name, tuple(arguments))
+
+    def _items(self, closing: str) -> list[Node]:
+        items = [self._nested(0)]
+        while self._tokens[self._next] == ",":
+            self._next += 1
+            items.append(self._nested(0))
+        self._expect(closing)
+        return items
+
+    def _of_phase(self, form: str) -> list[Node]:
+        """The argument of a form, and the phase if one follows."""
+        arguments = [self._nested(0)]
+        if self._tokens[self._next] == ",":
+            self._next += 1
+            if not is_name(phase := self._take()) or self._tokens[self._next] != ")":
+                raise ProblemError(f"{form} takes 1 argument, and then perhaps a phase's name.")
+            arguments.append(Node("phase", phase))
+        self._expect(")")
+        return arguments
+
+    def _indexed(self, base: Node) -> Node:
+        """With the indices that follow. A[i][j] and A[i, j] are the same entry."""
+        for _ in range(2):
+            if self._tokens[self._next] != "[":
+                break
+            self._next += 1
+            axes = [self._axis()]
+            while (token := self._take()) == ",":
+                axes.append(self._axis())
+            if token != "]" or None in axes:
+                raise ProblemError(
+                    "An index is a whole number or a slice, as in x[0], x[-1] and x[1:3]. For a "
+                    "product, write * and round brackets."
+                )
+            self.calls.add(BRACKETS)
+            base = Node("index", tuple(axes), (base,))
+        return base
+
+    def _axis(self) -> Any:
+        parts = [self._integer()]
+        while self._tokens[self._next] == ":" and len(parts) < 3:
+            self._next += 1
+            parts.append(self._integer())
+        return (*parts, None)[:3] if parts[1:] else parts[0]
+
+    def _integer(self) -> int | None:
+        signed = self._tokens[self._next] == "-"
+        if not re.fullmatch("[0-9]{1,9}", digits := self._tokens[self._next + signed]):
+            return None
+        self._next += 1 + signed
+        return -int(digits) if signed else int(digits)
 
     def _take(self) -> str:
         self._next += 1
@@ -199,6 +251,8 @@ class Parser:
                 f"An operator is missing between {shown(before)} and {shown(token)}. "
                 f"For a product, write {before[:20]}*{token[:20]}."
             )
+        if wanted == "]" and token in ("", ")"):
+            raise ProblemError(f"A '[' is never closed in {shown(self._text)}.")
         if token in ("", ")"):
             fault = "'(' is never closed" if wanted else "')' has no '(' before it"
             raise ProblemError(f"A {fault} in {shown(self._text)}.")
@@ -223,8 +277,12 @@ def written(node: Node, floor: int = 0) -> str:
     level = LEVELS[kind]
     if kind == "number":
         return repr(value).removesuffix(".0")
-    if kind == "name":
+    if kind in ("name", "phase"):
         return value
+    if kind == "list":
+        return f"[{', '.join(map(written, children))}]"
+    if kind == "index":
+        return f"{written(children[0], level - 1)}[{written_axes(value)}]"
     if kind == "call":
         return f"{value}({', '.join(map(written, children))})"
     if kind == "power":
@@ -237,3 +295,13 @@ def written(node: Node, floor: int = 0) -> str:
         for symbol, child in zip(value, children[1:]):
             text += f"{gap}{symbol}{gap}{written(child, level)}"
     return text if level > floor else f"({text})"
+
+
+def written_axes(axes: tuple) -> str:
+    """What stands between the brackets of an index."""
+
+    def of_slice(parts: tuple) -> str:
+        ends = parts if parts[2] is not None else parts[:2]
+        return ":".join("" if end is None else str(end) for end in ends)
+
+    return ", ".join(of_slice(axis) if isinstance(axis, tuple) else str(axis) for axis in axes)

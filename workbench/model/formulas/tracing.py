@@ -6,14 +6,15 @@ import inspect
 import keyword
 import math
 import numbers
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
 from workbench.errors import ProblemError, shown
 from workbench.model import limits
-from workbench.model.formulas.functions import ALIASES, ARITY, FORMS
+from workbench.model.formulas.functions import ALIASES, ARITY, AT, FORMS
 from workbench.model.formulas.syntax import LEVELS
 
 _ATOM = LEVELS["name"]
@@ -100,6 +101,12 @@ class Symbol:
             "and so on, and leave out float()."
         )
 
+    def __getattr__(self, name: str) -> Callable[..., Symbol]:
+        # On an array of symbols, np.sin calls the method sin of each.
+        if name not in _REWRITTEN and ALIASES.get(name, name) not in ARITY:
+            raise AttributeError(f"a number has no {name!r}")
+        return partial(_numpy, name, self)
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
@@ -110,6 +117,23 @@ class Symbol:
 
     def __array_function__(self, function: Callable, types: Any, args: Any, options: Any) -> Any:
         return _numpy(function.__name__, *args, **options)
+
+
+class _Entry(Symbol):
+    """Of a vector or matrix. Its product with zero vanishes, which keeps A @ x sparse."""
+
+    def __mul__(self, other: Any) -> Any:
+        return _NOTHING if _is_zero(other) else Symbol.__mul__(self, other)
+
+    def __rmul__(self, other: Any) -> Any:
+        return _NOTHING if _is_zero(other) else Symbol.__rmul__(self, other)
+
+
+_NOTHING = _Entry("0")
+
+
+def _is_zero(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and value == 0
 
 
 def _symbol(value: Any) -> Symbol:
@@ -131,6 +155,8 @@ def _bracketed(value: Any, floor: int) -> str:
 
 
 def _infix(name: str, left: Any, right: Any) -> Symbol:
+    if name == "add" and (left is _NOTHING or right is _NOTHING):
+        return _symbol(right if left is _NOTHING else left)
     sign, kind = _INFIX[name]
     level, gap = LEVELS[kind], "" if kind in ("product", "power") else " "
     first = _bracketed(left, level if kind in ("power", "compare") else level - 1)
@@ -152,14 +178,40 @@ def _numpy(name: str, *arguments: Any, **options: Any) -> Symbol:
     raise ProblemError(f"np.{name} cannot be used like this in a formula.")
 
 
-def traced(function: Callable, tables: Collection[str] = ()) -> str:
-    """The formula that a function computes. An argument `lambda_` stands for the name `lambda`."""
+def _texts(result: Any) -> Any:
+    listed = isinstance(result, list | tuple) or (isinstance(result, np.ndarray) and result.ndim)
+    return [_texts(item) for item in result] if listed else _symbol(result).text
+
+
+def _form(name: str, value: Any, *others: Any) -> Symbol:
+    return _call(name, value, *(Symbol(o) if isinstance(o, str) else o for o in others))
+
+
+class _AtOrName(Symbol):
+    """A problem may have its own quantity called at."""
+
+    def __call__(self, value: Any, time: Any) -> Symbol:
+        return _call(AT, value, time)
+
+
+def traced(
+    function: Callable, tables: Collection[str] = (), arrays: Mapping[str, Any] | None = None
+) -> Any:
+    """The text of the formula that a function computes, or a list of such texts.
+
+    An argument `lambda_` stands for the name `lambda`. One named in `arrays` has that one's shape.
+    """
 
     def argument(name: str) -> Any:
         name = name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
         if name in tables or name in FORMS:
-            return lambda *values: _call(name, *values)
-        return Symbol(name)
+            return partial(_form, name)
+        if arrays and name in arrays:
+            entries = np.empty(arrays[name].shape, dtype=object)
+            for index in np.ndindex(entries.shape):
+                entries[index] = _Entry(f"{name}{list(index)}")
+            return entries
+        return (_AtOrName if name == AT else Symbol)(name)
 
     try:
         signature = inspect.signature(function).parameters.values()
@@ -177,4 +229,4 @@ def traced(function: Callable, tables: Collection[str] = ()) -> str:
         raise ProblemError(
             f"The function cannot be used as a formula: {type(error).__name__}: {error}"
         ) from error
-    return _symbol(result).text
+    return _texts(result) if arrays is not None else _symbol(result).text

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from workbench.model.data.sources import Files
-from workbench.model.ode.reader import ODEReader
+from workbench.model.ode.reading.reader import ODEReader
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.model.problem import Problem
 
@@ -14,9 +14,9 @@ from workbench.model.problem import Problem
 class ODEProblem(Problem[ODESnapshot]):
     """An optimal control problem. The keyword arguments are the sections of a problem file:
 
-    title, description, constants, tables, time, states, controls, parameters, definitions,
-    dynamics, objective, constraints and scene. A formula is text, a number, or a Python function
-    whose arguments are named quantities.
+    title, description, constants, tables, time, states, controls, algebraic, parameters,
+    definitions, dynamics, objective, constraints, measurements, phases and scene. A formula is
+    text, a number, a SymPy expression, or a Python function whose arguments are named quantities.
 
     >>> problem = ODEProblem(
     ...     constants={"alpha": 0.5},

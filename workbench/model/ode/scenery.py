@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from workbench.errors import ProblemError, at, shown
 from workbench.model import fields
-from workbench.model.formulas.formula import Formula, Tables, parse
-from workbench.model.formulas.functions import FORMS
+from workbench.model.formulas.formula import Formula, Tables
+from workbench.model.formulas.functions import AT, FORMS
 from workbench.model.formulas.syntax import Node
 
 KINDS = "outlines", "paths", "bodies", "points"  # from back to front
@@ -39,15 +39,27 @@ class Scenery:
 
 
 def read_scenery(
-    value: Any, names: Collection[str], moving: Collection[str], tables: Tables
+    value: Any,
+    names: Collection[str],
+    moving: Collection[str],
+    tables: Tables,
+    entries: Callable[[Any], tuple[tuple, list[Formula]]],
 ) -> Scenery | None:
-    """Its formulas may use the `names`, of which the `moving` ones change with the time."""
+    """Its formulas may use the `names`, of which the `moving` ones change with the time.
+
+    `entries` reads a source into its shape, and a formula for each entry.
+    """
     if not (entry := fields.section(value, "scene", ("axes", "to_scale", *KINDS))):
         return None
 
     def formula(source: Any, place: str, fixed: bool) -> Formula:
         with at(place):
-            result = parse(source, tables)
+            result, *more = entries(source)[1]
+            if more:
+                raise ProblemError("A coordinate is one number. Pick an entry, as in r[0].")
+            whole = all(node.kind != "phase" for node in result.nodes())
+            if not whole or AT in result.calls.difference(tables):
+                raise ProblemError("A scene cannot use at(...), or name a phase.")
             result.check(names, tables, forms=True)
             _check_forms(result.tree, moving if fixed else None)
         return result

@@ -45,17 +45,24 @@ def mesh_error(
     inner_error, stationarity = state_error.max(axis=1), np.abs(at.stationarity())
     cost = at.values[..., :1] + (at.lam * at.c).sum(axis=2, keepdims=True)
     rates = at.values[..., 1 : 1 + states.stop]
-    defects, control_jumps = at.integral(np.abs(at.c)), _jumps(at.u)
+    defects, control_jumps = at.integral(np.abs(at.c)), _jumps(at.u, at.marked)
+    lam_jumps = _jumps(at.lam, at.marked)
+    if at.marked.any():
+        # There λ truly jumps. The last point's adjoint equation shows by how much more it does.
+        excess = at.widths * at.grid.scheme.weights[-1] * stationarity[:, -1, states]
+        lam_jumps[:-1, states] = np.maximum(
+            lam_jumps[:-1, states], excess[:-1] * at.marked[:, None]
+        )
     parts = (
         # Dynamics and running cost: the limited control's true cost against the discrete one.
         np.abs(at.integral(cost) - at.discrete(at.at_nodes[..., :1])),
-        defects * _jumps(at.lam) / 2,
+        defects * lam_jumps / 2,
         _damping_loss(at.grid, at.rises / scaling.sizes[states], damping) * scaling.objective,
         # The adjoint equation and the minimum principle.
         at.integral(stationarity[..., states]) * inner_error / 2,
         at.integral(stationarity[..., controls]) * control_jumps / 2,
         # A corner that sits on a break shows only in the jump of λ, which hides its true time.
-        _CORNER * at.widths * _jumps_together(at.lam[..., states], rates),
+        _CORNER * at.widths * _jumps_together(at.lam[..., states], rates, at.marked),
         # Complementarity, and the signs of g and η.
         np.abs(at.integral(at.eta * at.g) - at.discrete(at.node_eta * at.node_g)),
         np.where(
@@ -95,7 +102,7 @@ def _control_limit_loss(at: Samples) -> np.ndarray:
     active = np.vstack([active[:1], active, active[-1:]])
     deep = at.staged(active[:-2] & active[2:]).all(axis=1)
     leap = _LEAP * deep * np.maximum(sizes, at.node_g.max(axis=(0, 1)) / 2)
-    leaving = np.maximum(np.maximum(_jumps(at.g), np.ptp(at.g, axis=1)), leap)
+    leaving = np.maximum(np.maximum(_jumps(at.g, at.marked), np.ptp(at.g, axis=1)), leap)
     # A limit that is active next door has its price here too, although the points do not feel it.
     own, beside = np.abs(at.eta), np.zeros(deep.shape, order="F")
     beside[1:] = own[:-1, -1]
@@ -137,15 +144,15 @@ def _damping_loss(grid: Grid, states: np.ndarray, damping: np.ndarray) -> np.nda
     return damping * ripple * np.maximum(ripple, natural) / 2
 
 
-def _jumps_together(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _jumps_together(first: np.ndarray, second: np.ndarray, marked: np.ndarray) -> np.ndarray:
     """The scalar product of two jumps, at whichever end of each interval it is larger."""
     products = ((first[1:, 0] - first[:-1, -1]) * (second[1:, 0] - second[:-1, -1])).sum(axis=1)
-    products = np.abs(np.concatenate([[0.0], products, [0.0]]))
+    products = np.abs(np.concatenate([[0.0], products * ~marked, [0.0]]))
     return np.maximum(products[:-1], products[1:])[:, None]
 
 
-def _jumps(samples: np.ndarray) -> np.ndarray:
+def _jumps(samples: np.ndarray, marked: np.ndarray) -> np.ndarray:
     """The larger jump at each interval's two ends; it measures the interpolation error there."""
     jumps = np.zeros((len(samples) + 1, samples.shape[2]), order="F")
-    jumps[1:-1] = np.abs(samples[1:, 0] - samples[:-1, -1])
+    jumps[1:-1] = np.abs(samples[1:, 0] - samples[:-1, -1]) * ~marked[:, None]
     return np.maximum(jumps[:-1], jumps[1:])

@@ -15,6 +15,7 @@ _LEVELS = np.linspace(0.0, 1.0, 7)  # of one control's range, while the others s
 _MIXTURES = 8  # of all controls at once
 _REACH = 3.0  # in sizes, where a control has no bound
 _NUDGES = np.array([-0.1, -0.01, 0.01, 0.1])  # in sizes
+_VANISHED, _REVIVED = 1e-2, 0.5  # lengths of a phase, in their size
 _BREACH = 1e-7  # of a scaled constraint, beyond what the answer has itself
 
 
@@ -28,11 +29,15 @@ class BetterControl:
 def better_control(position: Position, mu: float, least_gain: float) -> BetterControl | None:
     nlp = position.nlp
     equations, controls = nlp.instance.equations, nlp.instance.controls
-    curved = equations.point.block.curved[controls, controls].any()
-    if not (equations.structure.controls and (curved or equations.movable_switches.any())):
+    curved = equations.point.compact.curved[controls, controls].any()
+    if not equations.structure.controls:
+        return None
+    if revived := _revived(position, mu, least_gain):
+        return revived
+    if not (curved or equations.movable_switches.any()):
         return None  # H is linear in the controls
-    tau, weights = nlp.grid.tau, nlp.grid.weights
-    few = np.searchsorted(tau[:-1], (np.arange(_TIMES) + 0.5) / _TIMES)
+    tau, weights, count = nlp.grid.tau, nlp.grid.weights, max(_TIMES, 4 * equations.segments)
+    few = np.searchsorted(tau[:-1], (np.arange(count) + 0.5) / count)
     if _falls(position, mu, few)[0].mean() <= least_gain:
         return None
     falls, z = _falls(position, mu, np.arange(len(tau)))
@@ -40,6 +45,29 @@ def better_control(position: Position, mu: float, least_gain: float) -> BetterCo
         return None
     trajectory = replace(nlp.trajectory(position.point.x), controls=z[:, controls])
     return BetterControl(gain, float(tau[falls.argmax()]), trajectory)
+
+
+def _revived(position: Position, mu: float, least_gain: float) -> BetterControl | None:
+    """In a phase of no length the controls have no effect. Better ones may give it some."""
+    nlp, point = position.nlp, position.point
+    instance, grid = nlp.instance, nlp.grid
+    if len(instance.equations.structure.phases) == 1:
+        return None
+    segments = instance.equations.timeline.free_segments
+    for segment, index in zip(segments, nlp.layout.parameter_index[-len(segments) :]):
+        if point.x[index] > _VANISHED:
+            continue
+        x, points = point.x.copy(), np.flatnonzero(grid.point_segments == segment)
+        x[index] = 1.0
+        falls, z = _falls(Position(nlp, replace(point, x=x), position.at), mu, points)
+        # What a unit of length costs with the present controls is the force of its lower bound.
+        price = nlp.gradient(position.at, point.lam, 0 * point.eta)[index]
+        if (gain := _REVIVED * float(grid.weights[points] @ falls - max(price, 0.0))) > least_gain:
+            x[index] = _REVIVED
+            trajectory = nlp.trajectory(x)
+            trajectory.controls[points] = z[:, instance.controls]
+            return BetterControl(gain, float(grid.tau[points[0]]), trajectory)
+    return None
 
 
 def _falls(position: Position, mu: float, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,7 +97,8 @@ def _candidates(position: Position, points: np.ndarray) -> np.ndarray:
     instance, count = nlp.instance, len(nlp.instance.problem.structure.controls)
     own = slice(instance.controls.start, instance.controls.start + count)
     z = nlp.trajectory(position.point.x).points()[points]
-    lower, upper, reach = instance.lower[own], instance.upper[own], _REACH * nlp.scaling.sizes[own]
+    lower, upper = instance.box(nlp.grid.point_segments[points], own)
+    reach = _REACH * nlp.scaling.sizes[own]
     low = np.where(np.isfinite(lower), lower, z[:, own] - reach)
     high = np.where(np.isfinite(upper), upper, z[:, own] + reach)
     # Shares of each range, where NaN keeps a control as it is.

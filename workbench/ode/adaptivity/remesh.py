@@ -69,8 +69,8 @@ def adapted(
 
     owner = np.repeat(np.arange(len(widths)), pieces)
     place = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
-    return Grid(
-        np.append(grid.breaks[owner] + widths[owner] * place / pieces[owner], 1.0), grid.scheme_name
+    return replace(
+        grid, breaks=np.append(grid.breaks[owner] + widths[owner] * place / pieces[owner], 1.0)
     )
 
 
@@ -83,6 +83,8 @@ def _round_count(intervals: int) -> int:
 def resampled(trajectory: Trajectory, grid: Grid) -> Trajectory:
     old = trajectory.grid
     states = old.interpolate_states(trajectory.states, grid.state_tau)
+    if grid.segments == old.segments > 1:
+        states[grid.end_rows] = trajectory.states[old.end_rows]
     return Trajectory(
         grid, states, old.interpolate(trajectory.controls, grid.tau), trajectory.parameters
     )

@@ -45,6 +45,7 @@ class Samples:
         self.grid, self.block = raw.grid, instance.equations.point.block
         self.nodes, self._weights, self.running = _rule(panels)
         self.widths = self.grid.widths[:, None]
+        self.marked = np.isin(self.grid.breaks[1:-1], instance.marks)  # where jumps are no error
         self._basis, self._basis_slopes, self._state_basis, self._state_slopes = _bases(
             self.grid.scheme, panels
         )
@@ -68,14 +69,15 @@ class Samples:
         z = np.empty((grid.intervals, places + scheme.stages, block.size), order="F")
         z[:, :places, states] = y_nodes[:, :1] + across(self._state_basis, self.rises)
         u = across(self._basis, self.staged(limited_controls(instance, self.raw).controls))
-        self.u = np.minimum(np.maximum(u, instance.lower[controls]), instance.upper[controls])
+        lower, upper = instance.box(grid.interval_segments)[:, :, None]
+        self.u = np.minimum(np.maximum(u, lower[..., controls]), upper[..., controls])
         z[:, :places, controls], z[:, :places, instance.parameters] = self.u, self.raw.parameters
         z[:, places:] = grid.by_interval(self.raw.points())
         tau = instance.inside(grid, np.append(self.nodes, scheme.nodes)).reshape(len(z), -1)
         values, slopes = self._linearize(z, tau)
         if not np.isfinite(values.sum()):
             # The states' polynomials overshoot too, and formulas need not exist beyond a bound.
-            inside = self._linearize(np.clip(z, instance.lower, instance.upper), tau)
+            inside = self._linearize(np.clip(z, lower, upper), tau)
             for own, other in zip((values, slopes), inside):
                 np.copyto(own[:, :places], other[:, :places], where=~np.isfinite(own[:, :places]))
         self.values, self.at_nodes = values[:, :places], values[:, places:]

@@ -68,11 +68,12 @@ def pinned_switches(position: Position, mu: float) -> PinnedSwitches | None:
     instance, tau = nlp.instance, nlp.grid.tau
     equations, steering = instance.equations, instance.controls
     if not (
-        equations.movable_switches.size or equations.point.block.curved[steering, steering].any()
+        equations.movable_switches.size or equations.point.compact.curved[steering, steering].any()
     ):
         return None  # H is linear in the controls
     controls = position.point.x[nlp.layout.control_index]
     left = np.flatnonzero(np.abs(np.diff(controls, axis=0)).max(axis=1, initial=0.0) > _JUMP)
+    left = np.setdiff1d(left, nlp.grid.scheme.stages * nlp.grid.breaks_at(instance.marks) - 1)
     if not left.size:
         return None
     # Points in between, in a tiny interval, belong to the same switch.
@@ -88,7 +89,7 @@ def pinned_switches(position: Position, mu: float) -> PinnedSwitches | None:
     drift *= np.abs(drift) < _DRIFT * nlp.scaling.sizes[instance.controls]
     lag = (tau[right] - tau[left]) / np.maximum(tau[beyond] - tau[right], 1e-300)
     after = after - np.minimum(lag, 2.0)[:, None] * drift
-    after = np.clip(after, instance.lower[instance.controls], instance.upper[instance.controls])
+    after = np.clip(after, *instance.box(nlp.grid.point_segments[left], instance.controls))
     clock = instance.evaluation_tau(nlp.grid)
 
     def hamiltonian(at: np.ndarray, control: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

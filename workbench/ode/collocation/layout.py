@@ -1,9 +1,10 @@
 """Where each unknown, row and matrix entry of the discrete problem lies.
 
-In x come the initial states, then the states and controls of each point, then the static unknowns.
-The rows are the costs, then c, then g: in each group those of every point, then those of the ends.
-Formulas are evaluated in tables instead, which hold one formula or derivative at all points, then
-the next. A layout depends on the formulas and on the number of intervals alone, so runs share it.
+In x come the states at the start of each segment, then the states and controls of each point, then
+the static unknowns. The rows are the costs, then c, then g: in each group those of every point,
+then those of the ends, then those of the readings. Formulas are evaluated in tables instead, which
+hold one formula or derivative at all points, then the next. A layout depends on the formulas and
+on counts of intervals alone, so runs share it.
 """
 
 from __future__ import annotations
@@ -11,12 +12,14 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from workbench.ode.formulas.equations import Equations
-from workbench.ode.formulas.instance import Trajectory
+from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.grid import Grid
 from workbench.ode.linalg.blocks import IntervalBlocks
 from workbench.ode.linalg.sparse_ldl import Pattern
@@ -32,57 +35,88 @@ _NARROW = 50  # below this width, even full blocks take fewer operations than th
 _TRIAL_INTERVALS = 25  # the default mesh, whose pattern is needed anyway
 
 
+class MeshShape(NamedTuple):
+    scheme_name: str
+    intervals: tuple[int, ...]  # in each segment
+    readings: tuple[tuple[int, ...], ...]  # the break of each, by measurement
+
+    def stand_in(self) -> Grid:
+        starts = [index + np.arange(count) / count for index, count in enumerate(self.intervals)]
+        breaks = np.append(np.concatenate(starts) / len(starts), 1.0)
+        return Grid(breaks, self.scheme_name, len(starts))
+
+
 class Layout:
     """Index arrays, and a sparse matrix whose data the user of a copy fills in."""
 
-    def __init__(self, equations: Equations, scheme_name: str, intervals: int) -> None:
-        self._equations, self._grid = equations, Grid.uniform(intervals, scheme_name)
-        self.blocks = equations.point.block, equations.ends.block
-        self.counts = len(self._grid.tau), 1
+    def __init__(self, equations: Equations, shape: MeshShape) -> None:
+        self._equations, self._grid = equations, shape.stand_in()
+        misfits = (misfit.block for misfit in equations.misfits)
+        self.blocks = equations.point.compact, equations.ends.block, *misfits
+        self.counts = len(self._grid.tau), 1, *map(len, shape.readings)
         self._pattern_pool: deque[Pattern] = deque(maxlen=2)
-        self._lay_out_unknowns()
+        self._lay_out_unknowns(shape.readings)
         self._lay_out_rows()
         self._lay_out_jacobian()
         self._lay_out_hessian()
 
-    def _lay_out_unknowns(self) -> None:
-        equations, count = self._equations, self.counts[0]
+    def _lay_out_unknowns(self, readings: Sequence[Sequence[int]]) -> None:
+        equations, grid, count = self._equations, self._grid, self.counts[0]
         states, width = equations.states, equations.states + equations.controls
-        inner = (states + width * np.arange(count) + np.arange(width)[:, None]).T
-        self.state_index = np.concatenate([np.arange(states)[None], inner[:, :states]]).copy()
+        starts = np.arange(grid.segments * states).reshape(-1, states)
+        inner = (starts.size + width * np.arange(count) + np.arange(width)[:, None]).T
+        self.state_index = np.empty((count + grid.segments, states), dtype=np.intp)
+        self.state_index[grid.end_rows[::2]] = starts
+        self.state_index[grid.inner_rows] = inner[:, :states]
         self.control_index = inner[:, states:].copy()
-        self.parameter_index = states + width * count + np.arange(equations.parameters)
-        index = Trajectory(self._grid, self.state_index, self.control_index, self.parameter_index)
-        self.z_tables = index.points().T.copy(), index.ends().T
+        self.parameter_index = starts.size + inner.size + np.arange(equations.parameters)
+        index = Trajectory(grid, self.state_index, self.control_index, self.parameter_index)
+        self.z_tables = [self._compacted(index.points()).T.copy(), index.ends().T]
+        just_before = np.append(0, grid.node_rows[:, -1])  # the states' row at each break
+        for breaks in map(list, readings):
+            unused = self.control_index[[0] * len(breaks)]
+            self.z_tables.append(index.join(self.state_index[just_before[breaks]], unused).T)
         self.z_index = _joined(self.z_tables)
         # As (state, interval, node).
-        self.state_nodes = self._grid.states_by_interval(self.state_index).transpose(2, 0, 1).copy()
+        self.state_nodes = grid.states_by_interval(self.state_index).transpose(2, 0, 1).copy()
         # For each unknown: its entry of z, and its point, where −1 stands for none.
-        size = states + width * count + equations.parameters
+        size = starts.size + inner.size + equations.parameters
         self.x_kinds, self.x_points = np.empty(size, np.intp), np.full(size, -1)
-        self.x_kinds[:states] = np.arange(states)
+        self.x_kinds[starts] = np.arange(states)
         self.x_kinds[self.parameter_index] = width + np.arange(equations.parameters)
         self.x_kinds[inner.T], self.x_points[inner.T] = np.arange(width)[:, None], np.arange(count)
 
+    def _compacted(self, z: np.ndarray) -> np.ndarray:
+        """With the begin and length of each point's segment. For a given one, any will do."""
+        if z.shape[1] == (size := self.blocks[0].size):
+            return z
+        timeline, segments = self._equations.timeline, self._grid.point_segments
+        begins = np.searchsorted(timeline.free_knots[:-1], segments)
+        lengths = len(timeline.free_knots) + np.searchsorted(timeline.free_segments[:-1], segments)
+        clock = z[0, size - 2 :]
+        return np.column_stack(
+            [z[:, : size - 2], clock[begins], clock[lengths.clip(max=len(clock) - 1)]]
+        )
+
     def _lay_out_rows(self) -> None:
-        parts: tuple[list, list] = [], []
+        parts: list[list[np.ndarray]] = [[] for _ in self.blocks]
         cuts = [0]
         for group in range(3):
             for part, block, count in zip(parts, self.blocks, self.counts):
                 height = block.counts[group]
                 part.append(cuts[-1] + height * np.arange(count) + np.arange(height)[:, None])
                 cuts.append(cuts[-1] + height * count)
-        self.costs, self.c, self.g = (slice(*cuts[i : i + 3 : 2]) for i in (0, 2, 4))
+        self.costs, self.c, self.g = (slice(*pair) for pair in pairwise(cuts[:: len(parts)]))
         self._row_tables = tables = [np.concatenate(part) for part in parts]
         self.row_index = _joined(tables)  # the row at each place of the tables
         self.g_index = _joined([part[2] for part in parts]) - self.g.start
         self.row_places = np.empty(cuts[-1], np.intp)
         self.row_places[self.row_index] = np.arange(cuts[-1])
-        # For each row: its formula, and its point, where −1 stands for the ends.
-        inside = self.row_places < tables[0].size
-        kinds, points = np.divmod(self.row_places, self.counts[0])
-        self.row_points = np.where(inside, points, -1)
-        self.row_kinds = np.where(inside, kinds, self.row_places - tables[0].size + len(tables[0]))
+        # For each row: its formula, and its point, or else −1. A reading counts as a running cost.
+        self.row_kinds, self.row_points = np.zeros(cuts[-1], np.intp), np.full(cuts[-1], -1)
+        self.row_kinds[tables[0]] = np.arange(len(tables[0]))[:, None]
+        self.row_kinds[tables[1][:, 0]] = len(tables[0]) + np.arange(len(tables[1]))
+        self.row_points[tables[0]] = np.arange(self.counts[0])
 
     def _lay_out_jacobian(self) -> None:
         """The formulas' derivatives, and then minus the slope of the states' polynomials."""
@@ -96,7 +130,7 @@ class Layout:
         by_stage = defects.reshape(len(nodes), -1, stages).transpose(2, 0, 1)
         self.rows = _joined([*rows, by_stage.repeat(stages + 1, axis=0)])
         self.columns = _joined([*columns, *[nodes.transpose(2, 0, 1)] * stages])
-        self.formula_entries = rows[0].size + rows[1].size
+        self.formula_entries = sum(table.size for table in rows)
         self.c_entries = np.flatnonzero((self.rows >= self.c.start) & (self.rows < self.c.stop))
         self.g_entries = np.flatnonzero(self.rows >= self.g.start)
         self.jacobian_entries, self.normal_entries = (
@@ -131,12 +165,12 @@ class Layout:
         grid, anchored = self._grid, self._equations.anchored
         height = self.c.stop - self.c.start
         partner, shear = np.full(height, -1), np.zeros(height)
-        partner[self.defect_rows] = self.state_index[1:]
+        partner[self.defect_rows] = self.state_index[grid.inner_rows]
         # With the factor 1/node, the shear adds a definite block for each Radau interval.
         nodes = np.tile(grid.scheme.state_nodes, grid.intervals)
         shear[self.defect_rows] = -_SHEAR / nodes[:, None]
         anchors = self.counts[0] * self.blocks[0].counts[1] + np.arange(len(anchored))
-        partner[anchors], shear[anchors] = anchored, 3 * _SHEAR
+        partner[anchors], shear[anchors] = self.z_tables[1][anchored, 0], 3 * _SHEAR
         entries = self.hessian_entries, self.jacobian_entries
         return Pattern(*entries, len(self.x_kinds), partner, shear)
 
@@ -171,10 +205,16 @@ def _joined(tables: Sequence[np.ndarray]) -> np.ndarray:
 _kept = lru_cache(maxsize=_MOST_KEPT)(Layout)
 
 
-def layout_of(equations: Equations, grid: Grid) -> Layout:
-    block = equations.point.block
-    small = len(grid.tau) * (len(block.rows) + len(block.hessian_entries[0])) <= _LARGEST_KEPT
-    return (_kept if small else Layout)(equations, grid.scheme_name, grid.intervals)
+def layout_of(instance: Instance, grid: Grid) -> Layout:
+    readings = tuple(tuple(grid.breaks_at(data[:, 0]).tolist()) for _, data in instance.readings)
+    shape = MeshShape(grid.scheme_name, tuple(np.diff(grid.knots).tolist()), readings)
+    return _layout(instance.equations, shape, len(grid.tau))
+
+
+def _layout(equations: Equations, shape: MeshShape, points: int) -> Layout:
+    block = equations.point.compact
+    small = points * (len(block.rows) + len(block.hessian_entries[0])) <= _LARGEST_KEPT
+    return (_kept if small else Layout)(equations, shape)
 
 
 @lru_cache(maxsize=_MOST_KEPT)
@@ -182,9 +222,10 @@ def is_dense(equations: Equations, scheme_name: str) -> bool:
     """Whether a sweep over dense blocks is quicker than the sparse factorization."""
     grid = Grid.uniform(_TRIAL_INTERVALS, scheme_name)
     width = equations.states + grid.scheme.stages * (equations.states + equations.controls)
-    if width < _NARROW:
+    if width < _NARROW or equations.segments > 1:  # the sweep knows of no jumps
         return False
-    pooled = layout_of(equations, grid).pooled_pattern()
+    shape = MeshShape(scheme_name, (grid.intervals,), ((0,),) * len(equations.misfits))
+    pooled = _layout(equations, shape, len(grid.tau)).pooled_pattern()
     factor = pooled.item.solver.factors()[0]
     operations = np.square(np.diff(factor.indptr), dtype=float).sum() / grid.intervals
     return operations > _SWEEP_OVERHEAD + (width + equations.parameters) ** 3 / _DENSE_GAIN

@@ -58,6 +58,6 @@ def shares_of(profile: Profile | None, layout: Layout, grid: Grid) -> tuple[np.n
         unknowns[layout.state_index] = profile.at(grid.state_tau)
         rows[layout.rows] = 0.0
         np.maximum.at(rows, layout.rows, unknowns[layout.columns])
-        rows[layout.c][layout.defect_rows] = unknowns[layout.state_index[1:]]
+        rows[layout.c][layout.defect_rows] = unknowns[layout.state_index[grid.inner_rows]]
         rows[layout.costs] = 1.0
     return unknowns, rows

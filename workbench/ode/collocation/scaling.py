@@ -10,7 +10,8 @@ from workbench.ode.collocation.profile import Profile
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.pointwise import Block
 
-PLACES = np.array([0.0917, 0.4759, 0.8863])  # not round, where periodic data would vanish
+_PLACES = np.array([0.0917, 0.4759, 0.8863])  # not round, where periodic data would vanish
+_SOME = 8  # readings of a measurement, which show how large its misfit is
 _LEAST_SHARE = 1e-2  # of a size, for what a trajectory shows to be constant or zero
 
 
@@ -36,10 +37,22 @@ class Scaling:
         )
 
 
+def places(instance: Instance) -> np.ndarray:
+    """A few τ in each segment."""
+    count = instance.equations.segments
+    return (np.arange(count)[:, None] + _PLACES).ravel() / count
+
+
+def some_readings(data: np.ndarray) -> np.ndarray:
+    return data[:: -(-len(data) // _SOME)]
+
+
 def at_ends(instance: Instance, values: np.ndarray) -> np.ndarray:
     """Values for z, arranged for the ends block."""
     states = values[..., instance.states]
-    return np.concatenate([states, states, values[..., instance.parameters]], axis=-1)
+    return np.concatenate(
+        [*[states] * 2 * instance.equations.segments, values[..., instance.parameters]], axis=-1
+    )
 
 
 def state_ranges(trajectory: Trajectory, scaling: Scaling) -> np.ndarray:
@@ -55,13 +68,14 @@ def observed_sizes(instance: Instance, trajectory: Trajectory, former: np.ndarra
     sizes[instance.states] = np.ptp(trajectory.states, axis=0)
     others = slice(instance.states.stop, None)
     sizes[others] = np.maximum(sizes, np.minimum(former, weights @ np.abs(z)))[others]
+    sizes[instance.times] = former[instance.times]  # a time's distance from 0 says nothing
     return np.maximum(sizes, _LEAST_SHARE * former)
 
 
 def scaling_for(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -> Scaling:
     """Scale each row by how much it changes when the unknowns move by their sizes."""
     equations = instance.equations
-    z, tau, ends = trajectory.at(PLACES), PLACES, trajectory.ends()
+    tau, ends = places(instance), trajectory.ends()
     # At the guess itself a derivative often vanishes, so look to either side as well.
     steps = (
         np.array([0.0, 0.25, -0.25])[:, None, None]
@@ -70,21 +84,38 @@ def scaling_for(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -
     )
     margin = np.minimum(1e-3 * sizes, (instance.upper - instance.lower) / 4)
     lower, upper = instance.lower + margin, instance.upper - margin
-    z, tau = np.clip(z + steps, lower, upper).reshape(-1, len(sizes)), np.tile(tau, 3)
+
+    def around(tau: np.ndarray) -> np.ndarray:
+        return np.clip(trajectory.at(tau) + steps, lower, upper).reshape(-1, len(sizes))
+
     ends = np.clip(
         ends + at_ends(instance, steps[:, 0]), at_ends(instance, lower), at_ends(instance, upper)
     )
-    point = _spread(instance, equations.point.block, z, tau, sizes)
+    idle = np.tile(equations.idle.repeat(len(_PLACES), axis=0), (3, 1))
+    point = _spread(instance, equations.point.block, around(tau), np.tile(tau, 3), sizes, idle)
     end = _spread(instance, equations.ends.block, ends, np.zeros(3), at_ends(instance, sizes))
+    for misfit, data in instance.readings:
+        some = some_readings(data)
+        end[0] += (
+            len(data)
+            * _spread(instance, misfit.block, around(some[:, 0]), np.tile(some, (3, 1)), sizes)[0]
+        )
     point[0] = end[0] = point[0] + end[0]
     point[1 : 1 + equations.states] = sizes[instance.states]
     return Scaling(sizes, np.where(point > 0, point, 1.0), np.where(end > 0, end, 1.0))
 
 
 def _spread(
-    instance: Instance, block: Block, z: np.ndarray, tau: np.ndarray, sizes: np.ndarray
+    instance: Instance,
+    block: Block,
+    z: np.ndarray,
+    tau: np.ndarray,
+    sizes: np.ndarray,
+    idle: np.ndarray | None = None,
 ) -> np.ndarray:
     values, slopes = block.linearize(z, tau, instance.constants)
+    if idle is not None:
+        values[idle], slopes[idle[:, block.rows]] = np.nan, np.nan
     spread = np.bincount(block.rows, typical(slopes) * sizes[block.columns], values.shape[1])
     spread = spread.astype(float)
     spread[1:] = np.where(spread > 0, spread, typical(values))[1:]

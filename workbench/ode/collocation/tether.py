@@ -16,29 +16,29 @@ _OF_STATES = 0.3  # their dynamics hold them too, and their size is only their r
 
 
 def tethers(instance: Instance, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """κ for the pointwise inequalities and for those of the ends.
+    """κ for the pointwise inequalities, with a row for each segment, and for those of the ends.
 
-    It holds the sides of kinks, and lone bounds but that of a duration, which had better be too
-    long than too short.
+    It holds the sides of kinks, and lone bounds but those of the clock: a duration had better be
+    too long than too short.
     """
-    has_lower, equations = np.isfinite(instance.lower), instance.equations
-    lone = has_lower != np.isfinite(instance.upper)
-    lone[-1] &= not equations.free_time
+    equations = instance.equations
+    point, ends = equations.point, equations.ends
+    lower, upper = instance.box(np.arange(equations.segments))
+    lone = np.isfinite(lower) != np.isfinite(upper)
+    lone[:, instance.clock] = False
+    inside, outside = (
+        np.zeros((len(lone), len(point.inequalities))),
+        np.zeros((1, len(ends.inequalities))),
+    )
     if not (lone.any() or equations.lifted):
-        return np.zeros(len(equations.point.inequalities)), np.zeros(
-            len(equations.ends.inequalities)
-        )
+        return inside, outside[0]
     # A far bound is a formality, and must not draw the unknown towards it.
-    hold = lone / (1 + np.abs(np.where(has_lower, instance.lower, instance.upper)) / sizes)
-    hold[instance.states] *= _OF_STATES
-    shares = []
-    for part, own in ((equations.point, hold), (equations.ends, at_ends(instance, hold))):
-        share = np.zeros(len(part.inequalities))
-        share[: part.bounds] = part.block.depends[part.block.inequalities][: part.bounds] @ own
-        share[len(share) - part.kink_sides :] = 1.0
-        shares.append(share)
+    hold = lone / (1 + np.abs(np.where(np.isfinite(lower), lower, upper)) / sizes)
+    hold[:, instance.states] *= _OF_STATES
+    for part, share, own in ((point, inside, hold), (ends, outside, at_ends(instance, hold[:1]))):
+        share[:, : part.bounds] = own @ part.block.depends[part.block.inequalities][: part.bounds].T
+        share[:, share.shape[1] - part.kink_sides :] = 1.0
     # A norm is held by its bound alone, since its cone is curved.
-    point = equations.point
     rows = point.block.depends[point.block.inequalities][point.bounds :]
-    shares[0][point.bounds :] *= ~rows[:, equations.norms].any(axis=1)
-    return shares[0], shares[1]
+    inside[:, point.bounds :] *= ~rows[:, equations.norms].any(axis=1)
+    return inside * ~equations.idle[:, point.block.inequalities], outside[0]

@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import casadi as ca
@@ -71,9 +72,10 @@ class Transcription:
     ) -> None:
         self.instance, self.grid, self.scaling = instance, grid, scaling
         self.damping = np.atleast_2d(damping)  # by interval and state; see ringing.py
-        self.layout = layout = layout_of(instance.equations, grid)
+        self.layout = layout = layout_of(instance, grid)
         self._costs, self._c, self._g = layout.costs, layout.c, layout.g
-        self._taus = instance.evaluation_tau(grid), np.zeros(1)
+        readings = (data.copy() for _, data in instance.readings)
+        self._taus = instance.evaluation_tau(grid), np.zeros(1), *readings
         self._origin: np.ndarray | None = None
 
         weights = np.append(grid.weights, 1.0)
@@ -85,11 +87,17 @@ class Transcription:
         self._weights = weights[layout.row_points]
         self.c_weights, self.g_weights = self._weights[self._c], self._weights[self._g]
         inside, ends = tethers(instance, scaling.sizes)
-        self.tether = np.append(np.tile(inside, layout.counts[0]), ends)  # κ of each inequality
+        self.tether = np.append(inside[grid.point_segments], ends)  # κ of each inequality
         self.is_tethered = bool(inside.any() or ends.any())
-        # A row that is left out keeps its place in the matrix, with zeros.
+        # A row that is left out keeps its place in the matrix, with zeros. As a limit, it is 1.
         self._kept = np.ones(len(self._row_sizes))
         self.split(self._kept[self._c], 1)[1][list(instance.form.waived)] = 0.0
+        if (idle := instance.equations.idle).any():
+            inside = layout.row_points >= 0
+            self._kept[inside] = ~idle[
+                grid.point_segments[layout.row_points[inside]], layout.row_kinds[inside]
+            ]
+        self._far = 1 - self._kept[self._g]
         rows, columns = (side[: layout.formula_entries] for side in (layout.rows, layout.columns))
         self._slope_scale = self._kept[rows] * self.sizes[columns] / self._row_sizes[rows]
         first, second = (side[: layout.formula_curvatures] for side in layout.hessian_entries)
@@ -110,12 +118,14 @@ class Transcription:
     def _bind_functions(self) -> None:
         layout, constants, blocks = self.layout, self.instance.constants, self.layout.blocks
 
-        def tables(heights: Iterable[int]) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-            """A buffer, and its parts for the two blocks with one row for each point."""
-            (inner, outer), count = heights, layout.counts[0]
-            buffer = np.zeros(inner * count + outer)
-            cut = inner * count
-            return buffer, (buffer[:cut].reshape(inner, count).T, buffer[None, cut:])
+        def tables(heights: Iterable[int]) -> tuple[np.ndarray, list[np.ndarray]]:
+            """A buffer, and its part for each block with one row for each point."""
+            shapes = list(zip(heights, layout.counts))
+            cuts = [0, *accumulate(height * count for height, count in shapes)]
+            buffer = np.zeros(cuts[-1])
+            return buffer, [
+                buffer[a:b].reshape(shape).T for a, b, shape in zip(cuts, cuts[1:], shapes)
+            ]
 
         self._z, self._z_parts = tables(block.size for block in blocks)
         self._values, values = tables(sum(block.counts) for block in blocks)
@@ -149,14 +159,20 @@ class Transcription:
     @cached_property
     def relaxed(self) -> np.ndarray:
         """1 on rows that need only g ≥ −μ, as a kink or an end condition may hold them at 0."""
-        equations, explicit = self.instance.equations, self.grid.scheme.explicit
+        equations, grid = self.instance.equations, self.grid
         point, ends, states = equations.point.block, equations.ends.block, equations.states
-        held = np.logical_or.reduce(ends.depends[1:])[0 if explicit else states :][:states]
-        rows = point.depends[point.inequalities, :states] @ held & ~equations.steered
+        limited = (point.depends[point.inequalities, :states] & ~equations.steered[:, None]).T
+        conditions = np.delete(ends.depends[1:], slice(equations.links, len(equations.anchored)), 0)
+        held = np.logical_or.reduce(conditions)[: 2 * grid.segments * states].reshape(-1, states)
+        held[1:-1:2] |= held[2::2]
         relaxed = np.where(self.layout.strict, 0.0, self.instance.form.relaxed)
-        self.split(relaxed)[0][0 if explicit else -1, rows] = 1.0
-        self.split(relaxed)[0][:, equations.closings] = 1.0
-        return relaxed
+        inside, at_ends = self.split(relaxed)
+        points = [0] if grid.scheme.explicit else grid.scheme.stages * grid.knots[1:] - 1
+        inside[points] += held[1 - grid.scheme.explicit :: 2] @ limited
+        # A state that nothing steers, as the mass in a coast, may have to rest on its limit.
+        inside += (limited.any(axis=0) & ~(~equations.adrift @ limited))[grid.point_segments]
+        inside[:, equations.closings] = at_ends[equations.handovers] = 1.0
+        return np.minimum(relaxed, 1 - self._far)
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
         layout = self.layout
@@ -169,7 +185,9 @@ class Transcription:
         objective = float(self._weights[self._costs] @ values[self._costs])
         finite = math.isfinite(values.sum() + own.sum())
         slopes = np.concatenate([own, self._differences])
-        return Evaluation(objective, values[self._c], values[self._g], slopes, x, finite)
+        return Evaluation(
+            objective, values[self._c], values[self._g] + self._far, slopes, x, finite
+        )
 
     def _expand(self, x: np.ndarray) -> None:
         if x is not self._expanded:
@@ -254,6 +272,13 @@ class Transcription:
                 entries[cut:] *= self._shares[first] * self._shares[second]
         return entries
 
+    def forget_residuals(self, x: np.ndarray) -> None:
+        """Take the models at x for the readings. There the Hessian is then Gauss and Newton's."""
+        self._expand(x)
+        for (misfit, _), z, data in zip(self.instance.readings, self._z_parts[2:], self._taus[2:]):
+            data[:, 2] = tabulate(misfit.model, z, data, self.instance.constants)[0][:, 0]
+        self._expanded = None
+
     def _fill_in(self, point: Point, cost: float) -> None:
         self._expand(point.x)
         weighted = self._weighted(point.lam, point.eta, cost) * self._kept / self._row_sizes
@@ -266,8 +291,7 @@ class Transcription:
 
     def lagrangian_by_constants(self, point: Point) -> np.ndarray:
         functions = (block.sum_by_constants for block in self.layout.blocks)
-        inside, ends = self._tabulated(functions, point)
-        return inside.sum(axis=0) + ends[0]
+        return np.vstack(self._tabulated(functions, point)).sum(axis=0)
 
     def _tabulated(self, functions: Iterable[ca.Function], point: Point) -> list[np.ndarray]:
         """For each block, a function of its z and multipliers."""
@@ -296,8 +320,10 @@ class Transcription:
 
     def name_of(self, index: int) -> str:
         """The user's name for an entry of x."""
-        place = int(np.argmax((self.layout.z_tables[0] == index).any(axis=1)))
-        variable = self.instance.variables.get(place)
+        instance, place = self.instance, int(self.layout.x_kinds[index])
+        if place >= instance.clock.start:
+            return "tf" if instance.equations.structure.is_classic else "A free time"
+        variable = instance.variables.get(place)
         return variable.name if variable else "An integral or a maximum"
 
     def trajectory(self, x: np.ndarray) -> Trajectory:
@@ -316,8 +342,9 @@ class Transcription:
 
     def scaled(self, trajectory: Trajectory) -> np.ndarray:
         """The x of a trajectory on this grid."""
-        inner = np.hstack([trajectory.states[1:], trajectory.controls]).ravel()
-        return np.concatenate([trajectory.states[0], inner, trajectory.parameters]) / self.sizes
+        starts, states = trajectory.states[self.grid.end_rows[::2]], trajectory.states
+        inner = np.hstack([states[self.grid.inner_rows], trajectory.controls])
+        return np.concatenate([starts, inner, trajectory.parameters], axis=None) / self.sizes
 
     def scaled_point(self, trajectory: Trajectory, multipliers: Multipliers) -> Point:
         size, g_sizes = self.scaling.objective, self._row_sizes[self._g]

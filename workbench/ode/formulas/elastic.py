@@ -24,15 +24,17 @@ def elastic(problem: ODESnapshot, stiffness: float) -> ODESnapshot:
     The cost gains `stiffness` times the mean of (pace − 1)².
     """
     structure, pace = problem.structure, Node("name", PACE)
-    duration = Node("sum", ("-",), (Node("name", "tf"), structure.start.tree))
-    time = _sum(structure.start.tree, _product(duration, Node("name", CLOCK)))
+    (phase,) = structure.phases
+    start = structure.start.tree if isinstance(structure.start, Formula) else Node("name", "t0")
+    duration = Node("sum", ("-",), (Node("name", "tf"), start))
+    time = _sum(start, _product(duration, Node("name", CLOCK)))
 
     def clocked(node: Node) -> Node:
         if node[:2] == ("name", "t"):
             return time
         children = tuple(map(clocked, node.children))
         if node[:2] == ("call", "integral"):
-            children = (_product(children[0], pace),)
+            children = (_product(children[0], pace), *children[1:])
         return node._replace(children=children)
 
     def paced(formula: Formula) -> Node:
@@ -46,16 +48,20 @@ def elastic(problem: ODESnapshot, stiffness: float) -> ODESnapshot:
     strain = Node("sum", ("-",), (pace, Node("number", 1.0)))
     energy = _product(Node("name", _STIFFNESS), _product(strain, strain))
     signed = Constant(_STIFFNESS, parse(-stiffness if structure.maximize else stiffness))
+    phase = replace(
+        phase,
+        states=(*phase.states, Variable(CLOCK, parse(0), parse(1))),
+        controls=(*phase.controls, Variable(PACE, min=parse(_SLOWEST))),
+        definitions=tuple((name, part(clocked(f.tree))) for name, f in phase.definitions),
+        dynamics=(*(part(paced(f)) for f in phase.dynamics), part(_over(pace, duration))),
+        running=part(_sum(paced(phase.running), _over(energy, duration))),
+        path=tuple(map(both_sides, phase.path)),
+    )
     structure = replace(
         structure,
         constants=(*structure.constants, _STIFFNESS),
-        states=(*structure.states, Variable(CLOCK, parse(0), parse(1))),
-        controls=(*structure.controls, Variable(PACE, min=parse(_SLOWEST))),
-        definitions=tuple((name, part(clocked(f.tree))) for name, f in structure.definitions),
-        dynamics=(*(part(paced(f)) for f in structure.dynamics), part(_over(pace, duration))),
-        running=part(_sum(paced(structure.running), _over(energy, duration))),
+        phases=(phase,),
         terminal=part(clocked(structure.terminal.tree)),
-        path=tuple(map(both_sides, structure.path)),
         boundary=tuple(map(both_sides, structure.boundary)),
     )
     return replace(problem, structure=structure, declared=(*problem.declared, signed))

@@ -1,33 +1,34 @@
 """A problem's formulas in the solvers' standard form, differentiated once.
 
-Time runs over τ in [0, 1], and a free duration is the last static unknown. Each integral in a
-constraint is an extra state. The `point` block holds what applies at all times, as functions of
-z = (states, controls, static unknowns). The `ends` block holds the rest, as functions of
-(initial states, final states, static unknowns). Constants stay inputs.
+Time runs over τ in [0, 1], in segments. Free times and lengths are the last static unknowns. Each
+integral in a constraint is an extra state. The `point` block holds what applies at all times, as
+functions of z = (states, controls, static unknowns). The `ends` block holds the rest, as functions
+of (the states at both ends of each segment, static unknowns). Each measurement has a block of z
+too. Constants stay inputs.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from workbench.model.data.tables import Table
 from workbench.model.formulas.formula import Formula
+from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.model.ode.snapshot import ODESnapshot
-from workbench.model.ode.structure import Constraint, ODEStructure, Variable
-from workbench.ode.formulas.edges import Edge, bounded, guarded
-from workbench.ode.formulas.kinks import Lift, Recorder, Rows
-from workbench.ode.formulas.pointwise import SYMBOLIC_LOCK, Block
+from workbench.model.ode.structure import Measurement, Variable
+from workbench.ode.formulas.pointwise import Block
+from workbench.ode.symbols.edges import Edge, bounded
+from workbench.ode.symbols.ends import Ends
+from workbench.ode.symbols.inside import Inside
+from workbench.ode.symbols.kinks import Lift, Rows
+from workbench.ode.symbols.scopes import Along, Row, column, named, split
+from workbench.ode.symbols.shared import Blueprint, Shared
 
 _ROUNDING = 1e-3  # a larger ε under a root is part of the model, as in an arc length
-Labelled = list[tuple[str, Any]]
-Limits = tuple[tuple[str, ...], ...]  # for each variable: which of "min", "max", "fixed" hold
 
 
 @dataclass(frozen=True)
@@ -35,257 +36,182 @@ class Part:
     """A block with the names of its rows. Simple bounds come first, and sides of kinks last."""
 
     block: Block
+    # The same, with two unknowns in place of all free times: the begin and the length of the
+    # segment at hand. It keeps the Newton matrix linear in the number of phases.
+    compact: Block
     equalities: tuple[str, ...]
     inequalities: tuple[str, ...]
+    wording: np.ndarray  # the label of each row in each phase, or "" where the row is idle
     bounds: int
     kink_sides: int
     lifted: np.ndarray  # the unknowns that stand for kinks
     exact: ca.Function  # the values that they stand for
 
 
+@dataclass(frozen=True)
+class Misfit:
+    """Of one reading. In place of τ, its functions take (τ, t, value, 1/σ)."""
+
+    block: Block
+    model: ca.Function
+
+
 class Equations:
     """The standard form of one problem structure. Immutable, and shared between runs."""
 
-    def __init__(
-        self,
-        structure: ODEStructure,
-        limits: Limits,
-        explicit: bool,
-        lift: Lift,
-        closed: bool,
-        edges: tuple[Edge, ...],
-    ) -> None:
-        self.structure = structure
-        self.sign = -1.0 if structure.maximize else 1.0
-        self.free_time = isinstance(structure.end, Variable)
-        self._limits = dict(zip((v.name for v in _variables(structure)), limits))
-        self._plain = structure.functions()
-        self._constants, self._tau = ca.SX.sym("c", len(structure.constants)), ca.SX.sym("tau")
-        self._static: dict[str, Any] = {"pi": math.pi} | _named(
-            structure.constants, self._constants
-        )
-        self._start = structure.start.evaluate(self._static, self._plain)
-        parameters = ca.SX.sym("p", len(structure.parameters))
-        self._static |= _named((v.name for v in structure.parameters), parameters)
-        if isinstance(structure.end, Variable):
-            self._duration = ca.SX.sym("duration")
-            parameters = ca.vertcat(parameters, self._duration)
-        else:
-            self._duration = structure.end.evaluate(self._static, self._plain) - self._start
-        self._static["tf"] = self._start + self._duration
-        self._build(parameters, explicit, lift, closed, edges)
+    def __init__(self, blueprint: Blueprint) -> None:
+        self._blueprint, self.structure = blueprint, blueprint.structure
+        self.timeline, self.segments = blueprint.timeline, len(blueprint.timeline.phases)
+        self.sign = -1.0 if self.structure.maximize else 1.0
+        self.free_time = bool(self.timeline.free_segments)
+        self._shared = shared = Shared(blueprint)
+        self._inside = inside = Inside(shared)
+        ends = Ends(shared, inside)
+        inside.complete()
+        ends.complete()
 
-    def _build(
-        self, parameters: ca.SX, explicit: bool, lift: Lift, closed: bool, edges: tuple[Edge, ...]
-    ) -> None:
-        structure = self.structure
-        states, first, last = (ca.SX.sym(name, len(structure.states)) for name in ("y", "y0", "y1"))
-        controls = ca.SX.sym("u", len(structure.controls))
-        inside = Recorder(
-            self._plain, ca.vertcat(states, controls, parameters), controls, lift, closed
-        )
-        for table in structure.tables:
-            if isinstance(table, Table) and table.has_corners:
-                inside.watch(table)
-        seen = guarded(
-            states, self._tau, structure, edges, lambda f: f.evaluate(self._static, self._plain)
-        )
-        names = self._scope(seen, self._tau, inside.functions, controls)
-        integrands: Labelled = []
-        totals: list[ca.SX] = []
+        statics = ca.vertcat(ends.margins, shared.statics)
+        self.states = len(inside.rates)
+        self.controls = inside.controls.numel() + inside.slacks.numel()
+        self.parameters, self.margins = statics.numel(), ends.margins.numel()
+        tallies = ca.SX.sym("q", self.states - inside.states.numel())
+        z = ca.vertcat(inside.states, tallies, inside.controls, inside.slacks, statics)
+        self._point_inputs = [z, shared.tau, shared.constants]
+        self._note_switches(z)
+        self.point = self._point_part(z)
+        self.misfits = tuple(map(self._misfit, self.structure.measurements))
 
-        def integral(formula: Formula) -> ca.SX:
-            integrands.append(
-                (f"integral({formula.text})", formula.evaluate(names, inside.functions))
-            )
-            totals.append(ca.SX.sym("total"))
-            return totals[-1]
+        z = ca.vertcat(*ends.nodes, statics)
+        places = {symbol.element_hash(): index for index, symbol in enumerate(split(z))}
+        self.anchored = [places[symbol.element_hash()] for symbol in ends.anchors]
+        self.links = ends.links  # the first equality of the ends that joins two segments
+        self.handovers = slice(ends.handovers[0], sum(ends.handovers))  # limits at later starts
+        lifting = ends.margins, ends.margin_values
+        self.ends = self._part(z, ends.rows, ends.equalities, ends.bounds, ends.limits, lifting)
 
-        outside = Recorder(self._plain, ca.vertcat(first, last, parameters), ca.SX(0, 1), lift)
-        at_start = self._scope(first, 0.0, outside.functions)
-        at_end = self._scope(last, 1.0, outside.functions)
-        forms = {
-            "initial": lambda formula: formula.evaluate(at_start, outside.functions),
-            "final": lambda formula: formula.evaluate(at_end, outside.functions),
-            "integral": integral,
-        }
-
-        def pointwise(formula: Formula) -> Any:
-            return formula.evaluate(names, inside.functions)
-
-        def boundary(formula: Formula) -> Any:
-            return formula.evaluate(at_end, outside.functions, forms)
-
-        terminal = self.sign * boundary(structure.terminal)
-        end_equal, end_unequal = _relations(structure.boundary, boundary)
-        path_equal, path_unequal = _relations(structure.path, pointwise)
-        pinned, bounds = self._bounds(
-            [*structure.states, *structure.controls],
-            names | _named((v.name for v in structure.states), states),
-        )
-        rates = [(v.name, pointwise(f)) for v, f in zip(structure.states, structure.dynamics)]
-        rates += integrands
-        path_equal += pinned
-        point = Rows(
-            ca.SX(self.sign * pointwise(structure.running)),
-            _column(rates),
-            _column(path_equal),
-            _column(bounds + path_unequal),
-            ca.vertcat(ca.SX(0, 1), *(names[name] for name, _ in structure.definitions)),
-        )
-        slacks, slack_values = inside.resolve(point)
-
-        # Collocation points miss one end of the horizon, where limits on the states hold as well.
-        end, key = (last, "final") if explicit else (first, "initial")
-        moving = [s for v, s in zip(structure.states, _split(end)) if getattr(v, key) is None]
-        for (label, _), row in zip(bounds + path_unequal, _split(point.inequalities)):
-            row = ca.substitute([row], [slacks], [slack_values])[0]
-            row = ca.substitute([row], [states, self._tau], [end, ca.SX(float(explicit))])[0]
-            if not ca.depends_on(row, controls) and ca.depends_on(
-                row, ca.vertcat(parameters, *moving)
-            ):
-                end_unequal.append((f"{key}({label})", row))
-
-        self.closings = [len(inside.norms) + row for row in inside.closings]  # in g
-        self.saturates = inside.saturates
-        self.norms = [len(rates) + controls.numel() + place for place, _ in inside.norms]  # in z
-        bounds = [("norm >= 0", symbol) for _, symbol in inside.norms] + bounds
-        point.inequalities = ca.vertcat(_column(bounds[: len(self.norms)]), point.inequalities)
-
-        zeros = [ca.SX.sym("zero") for _ in totals]
-        given = self._given("initial", first)
-        given += [(f"{label} starts at 0", zero) for (label, _), zero in zip(integrands, zeros)]
-        self.anchored = [i for i, v in enumerate(structure.states) if v.initial is not None]
-        self.anchored += range(len(structure.states), len(rates))
-        statics = _variables(structure)[len(structure.states) + len(structure.controls) :]
-        pinned, end_bounds = self._bounds(statics, self._static)
-        if self.free_time and "min" not in self._limits["tf"]:
-            end_bounds.append(("tf > start", self._duration))
-        end_equal = given + self._given("final", last) + pinned + end_equal
-        ends = Rows(
-            ca.SX(terminal), ca.SX(0, 1), *map(_column, (end_equal, end_bounds + end_unequal))
-        )
-        margins, margin_values = outside.resolve(ends)
-
-        parameters = ca.vertcat(margins, parameters)
-        self.states, self.controls = len(rates), controls.numel() + slacks.numel()
-        self.parameters, self.margins = parameters.numel(), margins.numel()
-        z = ca.vertcat(states, ca.SX.sym("q", len(totals)), controls, slacks, parameters)
-        self._point_inputs = [z, self._tau, self._constants]
-        self.timetables = self._timetables(inside.lookups, z)
-        shifting = ca.vertcat(z, self._constants)
+    def _note_switches(self, z: ca.SX) -> None:
+        inside, recorder, shared = self._inside, self._inside.recorder, self._shared
+        clock = shared.clock.unknowns
+        # In a segment with given ends, t is known although its formula holds the free times.
+        outer = [shared.names[name] for name in ("t0", "tf") if name in inside.uses]
+        self._is_local = not ca.depends_on(ca.vertcat(ca.SX(0, 1), *outer), clock)
+        moving = z[: z.numel() - clock.numel() * self._is_local]
+        # The corners of each table that is read by the clock alone, and its argument.
+        self.timetables = [
+            (table.corners[0], ca.Function("argument", self._point_inputs, [argument]))
+            for table, argument in recorder.lookups
+            if ca.depends_on(argument, shared.tau) and not ca.depends_on(argument, moving)
+        ]
         jumps = [
             table.zigzag.symbolic(argument)
-            for table, argument in inside.lookups
-            if table.zigzag and ca.depends_on(argument, shifting)
+            for table, argument in recorder.lookups
+            if table.zigzag and ca.depends_on(argument, ca.vertcat(z, shared.constants))
         ]
-        self._definitions, self._switches = point.others, _distinct(inside.switches + jumps)
-        roundings = ca.vertcat(ca.SX(0, 1), *inside.roundings)
+        self._switches = _distinct(recorder.switches + jumps)
+        # For each switch, whether the unknowns move it, and whether only the clock does.
+        self.movable_switches = np.array([ca.depends_on(s, z) for s in split(self._switches)], bool)
+        self.clocked_switches = np.array(
+            [not ca.depends_on(s, moving) for s in split(self._switches)], bool
+        )
+        roundings = ca.vertcat(ca.SX(0, 1), *recorder.roundings)
         self.roundings = ca.Function("roundings", self._point_inputs[1:], [roundings])
-        self._angles = ca.vertcat(ca.SX(0, 1), *inside.angles)
-        # For each switch, whether the unknowns move it. If not, it happens at a given time.
-        self.movable_switches = np.array(
-            [ca.depends_on(s, z) for s in _split(self._switches)], bool
-        )
-        self.has_angles = ca.depends_on(self._angles, controls)
-        self.timed = ca.depends_on(ca.vertcat(*vars(point).values()), self._tau)
-        point.cost *= self._duration
-        point.equalities = ca.vertcat(self._duration * point.rates, point.equalities)
-        dynamics = [(f"{label}′", row) for label, row in rates]
-        self.point = self._part(
-            z, point, dynamics + path_equal, bounds, path_unequal, (slacks, slack_values)
-        )
-        z = ca.vertcat(first, *zeros, last, *totals, parameters)
-        self.ends = self._part(
-            z, ends, end_equal, end_bounds, end_unequal, (margins, margin_values)
-        )
+        self._angles = ca.vertcat(ca.SX(0, 1), *recorder.angles)
+        self.has_angles = ca.depends_on(self._angles, inside.controls)
+        self.timed = "t" in inside.uses or bool(self._blueprint.edges)
 
-    def _timetables(
-        self, lookups: list[tuple[Table, ca.SX]], z: ca.SX
-    ) -> list[tuple[np.ndarray, ca.Function]]:
-        """The corners of each table that is read by the clock alone, and its argument."""
-        return [
-            (table.corners[0], ca.Function("argument", self._point_inputs, [argument]))
-            for table, argument in lookups
-            if ca.depends_on(argument, self._tau) and not ca.depends_on(argument, z)
-        ]
+    def _point_part(self, z: ca.SX) -> Part:
+        inside, recorder, clock = self._inside, self._inside.recorder, self._shared.clock
+        self.closings = [len(recorder.norms) + row for row in recorder.closings]  # in g
+        self.saturates = recorder.saturates
+        self.norms = [self.states + inside.controls.numel() + i for i, _ in recorder.norms]  # in z
+        norms, rows = [Row("norm >= 0", symbol) for _, symbol in recorder.norms], inside.rows
+        rows = replace(
+            rows,
+            cost=rows.cost * clock.pace,
+            equalities=ca.vertcat(clock.pace * rows.rates, rows.equalities),
+            inequalities=ca.vertcat(column(norms), rows.inequalities),
+        )
+        equalities = [Row(f"{row.label}′", row.value) for row in inside.rates] + inside.equalities
+        lifting = inside.slacks, inside.slack_values
+        part = self._part(z, rows, equalities, norms + inside.bounds, inside.limits, lifting)
+        if not (self._is_local and clock.unknowns.numel() > 2):
+            return part
+        begin, length = split(own := ca.SX.sym("own", 2))
+        alike = ca.vertcat(*[begin] * len(clock.free_knots), *[length] * len(clock.free_lengths))
+        groups = ca.substitute(
+            [rows.cost, rows.equalities, rows.inequalities], [clock.unknowns], [alike]
+        )
+        z = ca.vertcat(z[: z.numel() - alike.numel()], own)
+        return replace(part, compact=Block([z, *self._point_inputs[1:]], groups))
 
     def _part(
         self,
         z: ca.SX,
         rows: Rows,
-        equalities: Labelled,
-        bounds: Labelled,
-        inequalities: Labelled,
+        equalities: list[Row],
+        bounds: list[Row],
+        limits: list[Row],
         lifting: tuple[ca.SX, ca.SX],
     ) -> Part:
-        inputs = [z, self._tau, self._constants]
+        inputs = [z, *self._point_inputs[1:]]
         block = Block(inputs, [rows.cost, rows.equalities, rows.inequalities])
-        labels = [label for label, _ in bounds + inequalities]
-        kink_sides = block.counts[2] - len(labels)
-        labels += [f"kink side {side + 1}" for side in range(kink_sides)]
-        for index, label in enumerate(labels):
-            if label in labels[:index]:
-                labels[index] = f"{label} ({index + 1})"
+        kink_sides = block.counts[2] - len(bounds) - len(limits)
+        given = bounds + limits + [Row(f"kink side {i + 1}", None) for i in range(kink_sides)]
+        inequalities: dict[str, Row] = {}
+        for index, row in enumerate(given):
+            suffix = f" ({index + 1})" * (row.label in inequalities)
+            wording = tuple(text and text + suffix for text in row.wording)
+            inequalities[row.label + suffix] = Row(row.label + suffix, None, wording)
+        everywhere = len(self.structure.phases)
+        labelled = Row("the cost", None), *equalities, *inequalities.values()
         lifted = ca.jacobian_sparsity(z, lifting[0]).row() if lifting[0].numel() else []
         return Part(
             block,
-            tuple(label for label, _ in equalities),
-            tuple(labels),
+            block,
+            tuple(row.label for row in equalities),
+            tuple(inequalities),
+            np.array([row.wording or (row.label,) * everywhere for row in labelled], object).T,
             len(bounds),
             kink_sides,
             np.sort(np.array(lifted, dtype=np.intp)),
             ca.Function("exact", inputs, [ca.densify(lifting[1])]),
         )
 
-    def _scope(
-        self, states: ca.SX, tau: Any, functions: Mapping[str, Callable], controls: Any = None
-    ) -> dict[str, Any]:
-        """The names at one time, with the definitions that need no other."""
-        names = self._static | _named((v.name for v in self.structure.states), states)
-        names["t"] = self._start + self._duration * tau
-        if controls is not None:
-            names |= _named((v.name for v in self.structure.controls), controls)
-            for name, formula in self.structure.definitions:
-                names[name] = formula.evaluate(names, functions)
-            return names
-        for name, formula in self._boundary_definitions:
-            if formula.names <= names.keys():
-                names[name] = formula.evaluate(names, functions)
-        return names
-
-    @cached_property
-    def _boundary_definitions(self) -> list[tuple[str, Formula]]:
-        needed = set(self.structure.terminal.names)
-        for constraint in self.structure.boundary:
-            needed |= constraint.left.names | constraint.right.names
-        for name, formula in reversed(self.structure.definitions):
-            if name in needed:
-                needed |= formula.names
-        return [entry for entry in self.structure.definitions if entry[0] in needed]
-
-    def _given(self, key: str, states: ca.SX) -> Labelled:
-        return [
-            (f"{key}({v.name}) == {value.text}", state - value.evaluate(self._static, self._plain))
-            for v, state in zip(self.structure.states, _split(states))
-            if (value := getattr(v, key)) is not None
+    def _misfit(self, measurement: Measurement) -> Misfit:
+        shared, structure = self._shared, self.structure
+        (z, tau, constants), reading = self._point_inputs, ca.SX.sym("reading", 3)
+        t, value, weight = split(reading)
+        names = shared.names | named(structure.states, self._inside.states) | {"t": t}
+        names |= {control.name: 0.0 for control in structure.controls}
+        own = measurement.model.names.intersection(structure.defined)
+        models: list[Formula | None] = [
+            measurement.model if own <= dict(phase.definitions).keys() else None
+            for phase in structure.phases
         ]
-
-    def _bounds(self, variables: Sequence[Any], names: Mapping) -> tuple[Labelled, Labelled]:
-        rows: dict[str, Labelled] = {"==": [], "bounds": []}
-        for variable in variables:
-            for key in self._limits[variable.name]:
-                relation = {"min": ">=", "max": "<=", "fixed": "=="}[key]
-                limit = variable.max if key == "max" else variable.min
-                gap = names[variable.name] - limit.evaluate(self._static, self._plain)
-                row = f"{variable.name} {relation} {limit.text}", -gap if key == "max" else gap
-                rows["==" if key == "fixed" else "bounds"].append(row)
-        return rows["=="], rows["bounds"]
+        used = [own] * len(models)
+        model = ca.SX(Along(structure, shared.clock, names, shared.functions, used).value(models))
+        weight /= shared.number(measurement.scale) if measurement.scale else 1.0
+        inputs = [z, ca.vertcat(tau, reading), constants]
+        block = Block(inputs, [(weight * (model - value)) ** 2, ca.SX(0, 1), ca.SX(0, 1)])
+        return Misfit(block, ca.Function("model", inputs, [ca.densify(model)]))
 
     @cached_property
     def definitions(self) -> ca.Function:
+        """In the order of `structure.defined`. Each is NaN in the phases that lack its name."""
+        shared, structure = self._shared, self.structure
         with SYMBOLIC_LOCK:
-            return ca.Function("definitions", self._point_inputs, [ca.densify(self._definitions)])
+            names = Along(structure, shared.clock, self._inside.names, shared.functions).names
+            known = [
+                {*dict(p.definitions), *(c.name for c in p.controls)} for p in structure.phases
+            ]
+            values = [
+                shared.clock.during(
+                    [i for i, own in enumerate(known) if name in own], names[name], math.nan
+                )
+                for name in structure.defined
+            ]
+            stacked = ca.densify(ca.vertcat(ca.SX(0, 1), *values))
+            return ca.Function("definitions", self._point_inputs, [stacked])
 
     @cached_property
     def switches(self) -> ca.Function:
@@ -295,14 +221,20 @@ class Equations:
 
     def turning_rates(self, index: int, constants: np.ndarray) -> np.ndarray:
         """The constant factors with which entry `index` of z enters a sin or cos."""
+        z, *given = self._point_inputs
         with SYMBOLIC_LOCK:
-            slopes = _split(ca.jacobian(self._angles, self._point_inputs[0][index]))
             steady = [
-                s for s in slopes if all(ca.depends_on(v, self._constants) for v in ca.symvar(s))
+                s for s in split(ca.jacobian(self._angles, z[index])) if not ca.depends_on(s, z)
             ]
-            function = ca.Function("rates", [self._constants], [ca.vertcat(ca.SX(0, 1), *steady)])
-            rates = np.abs(function(constants).full().ravel())
+            function = ca.Function("rates", given, [ca.vertcat(ca.SX(0, 1), *steady)])
+            middles = (np.arange(self.segments) + 0.5) / self.segments
+            rates = np.abs([function(tau, constants).full() for tau in middles])
         return np.unique(rates[rates > 0])
+
+    @cached_property
+    def idle(self) -> np.ndarray:
+        """For each segment and row of the point block, whether the row has no meaning there."""
+        return (self.point.wording == "")[list(self.timeline.phases)]
 
     @cached_property
     def steered(self) -> np.ndarray:
@@ -321,6 +253,18 @@ class Equations:
         return reached
 
     @cached_property
+    def adrift(self) -> np.ndarray:
+        """For each segment and state, whether no free control moves it there, as in a coast."""
+        table = np.zeros((len(self.structure.phases), self.states), dtype=bool)
+        for row, phase in zip(table, self.structure.phases if len(table) > 1 else ()):
+            moved = {c.name for c in phase.controls if c not in self._blueprint.fixed}
+            uses = {s.name: phase.behind(f.names) for s, f in zip(phase.states, phase.dynamics)}
+            while further := {name for name, own in uses.items() if own & moved} - moved:
+                moved |= further
+            row[: len(uses)] = [name not in moved for name in uses]
+        return table[list(self.timeline.phases)]
+
+    @cached_property
     def mixed(self) -> np.ndarray:
         """The pointwise inequalities that hold a control and are no simple bounds."""
         return np.flatnonzero(self.steered[self.point.bounds :]) + self.point.bounds
@@ -328,9 +272,13 @@ class Equations:
     @property
     def layout(self) -> tuple:
         """Equal for two problems whose iterates fit each other."""
+        structure = self.structure
+        variables = *structure.states, *structure.controls, *structure.parameters
         rows = [(part.equalities, part.inequalities) for part in (self.point, self.ends)]
         return (
-            tuple(self._limits),
+            tuple(variable.name for variable in variables),
+            self.timeline.phases,
+            self.timeline.free_segments,
             self.controls,
             self.parameters,
             *(len(r) for pair in rows for r in pair),
@@ -347,17 +295,24 @@ def equations_of(
     lift: Lift = Lift.KINKS,
     closed: bool = False,
     edges: tuple[Edge, ...] = (),
+    reduced: bool = True,
 ) -> Equations:
-    """The standard form; problems that differ only in their constants share one."""
+    """The standard form; problems that differ only in their constants mostly share one."""
     structure = bounded(problem.structure, edges)
-    limits = tuple(_limits(problem, variable) for variable in _variables(structure))
+    moving = (v for phase in structure.phases for v in (*phase.states, *phase.controls))
+    boxed = (v for v in (*moving, *structure.parameters) if v.min and v.max)
+    fixed = frozenset(v for v in boxed if len(set(limits_of(problem, v))) == 1)
+    reductions = problem.reductions if reduced else ()
+    blueprint = Blueprint(
+        structure, fixed, problem.schedule.timeline, reductions, explicit, lift, closed, edges
+    )
     with SYMBOLIC_LOCK:
-        equations = _compiled(structure, limits, explicit, min(lift, Lift.KINKS), closed, edges)
+        equations = _compiled(replace(blueprint, lift=min(lift, Lift.KINKS)))
         if lift is Lift.ROUNDED_KINKS_TOO and equations.roundings.numel_out():
             constants = [problem.constants[name] for name in problem.structure.constants]
             sizes = equations.roundings(0.5, constants).full()
             if sizes.min() >= 0 and sizes.max() <= _ROUNDING:
-                return _compiled(structure, limits, explicit, lift, closed, edges)
+                return _compiled(blueprint)
         return equations
 
 
@@ -369,45 +324,7 @@ def limits_of(problem: ODESnapshot, variable: Variable) -> tuple[float, float]:
     return lower, math.inf if variable.max is None else problem.number(variable.max)
 
 
-def _limits(problem: ODESnapshot, variable: Variable) -> tuple[str, ...]:
-    lower, upper = limits_of(problem, variable)
-    if lower == upper:
-        return ("fixed",)
-    if variable.name == "tf" and lower <= problem.number(problem.structure.start):
-        lower = -math.inf  # a positive duration is required anyway
-    return ("min",) * math.isfinite(lower) + ("max",) * math.isfinite(upper)
-
-
-def _variables(structure: ODEStructure) -> list[Variable]:
-    end = [structure.end] if isinstance(structure.end, Variable) else []
-    return [*structure.states, *structure.controls, *structure.parameters, *end]
-
-
-def _relations(
-    constraints: Sequence[Constraint], value: Callable[[Formula], Any]
-) -> tuple[Labelled, Labelled]:
-    equalities: Labelled = []
-    inequalities: Labelled = []
-    for constraint in constraints:
-        gap = value(constraint.left) - value(constraint.right)
-        row = constraint.label, -gap if constraint.relation == "<=" else gap
-        (equalities if constraint.relation == "==" else inequalities).append(row)
-    return equalities, inequalities
-
-
-def _split(column: ca.SX) -> list[ca.SX]:
-    return ca.vertsplit(column) if column.numel() else []
-
-
 def _distinct(formulas: list[ca.SX]) -> ca.SX:
     """A column without repeats."""
     shared = ca.cse([ca.vertcat(ca.SX(0, 1), *formulas)])[0]
-    return ca.vertcat(ca.SX(0, 1), *{row.element_hash(): row for row in _split(shared)}.values())
-
-
-def _named(names: Iterable[str], column: ca.SX) -> dict[str, ca.SX]:
-    return dict(zip(names, _split(column)))
-
-
-def _column(rows: Labelled) -> ca.SX:
-    return ca.vertcat(ca.SX(0, 1), *(row for _, row in rows))
+    return ca.vertcat(ca.SX(0, 1), *{row.element_hash(): row for row in split(shared)}.values())

@@ -2,83 +2,111 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from workbench.model.ode.structure import Variable
+from workbench.model.ode.structure import SHARE, Variable
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.pointwise import tabulate
 from workbench.ode.grid import Grid
+
+_SHORTEST = 0.05  # of the mean length, for a segment that its guess leaves none
 
 
 def plain_guess(
     instance: Instance, grid: Grid, stretch: float = 1.0, use_guess: bool = True
 ) -> Trajectory:
-    """The given guesses; else a line through the fixed ends, else mid-range, else zero.
+    """The given guesses; else lines through end values and readings, else mid-range, else zero.
 
-    A free duration is `stretch` times as long as guessed.
+    Free lengths are `stretch` times as long as guessed, as far as no given time holds them.
     Unless `use_guess`, other guesses and ranges are ignored.
     """
-    lower, upper = instance.lower, instance.upper
-    boxed = np.isfinite(lower) & np.isfinite(upper)
-    default = np.zeros(len(lower))
-    if use_guess:
-        default[boxed] = (lower[boxed] + upper[boxed]) / 2
-    if instance.equations.free_time:
-        end = instance.variables[len(lower) - 1]
-        if end.guess:
-            default[-1] = instance.problem.number(end.guess[0]) - instance.start
-        if not default[-1] > 0:
-            default[-1] = 2 * lower[-1] or 1.0
-        default[-1] = np.clip(stretch * default[-1], lower[-1], upper[-1])
-    duration = instance.duration(default)
+    structure, timeline = instance.equations.structure, instance.equations.timeline
+    z = np.zeros(instance.parameters.stop)
+    z[instance.clock] = _guessed_clock(instance, stretch, use_guess)
+    guesser = _Guesser(instance, z[instance.parameters], use_guess)
+    for index, variable in instance.variables.items():
+        if index >= instance.parameters.start:
+            z[index] = guesser.values(variable, index, np.zeros(1), 0)[0]
 
-    def column(index: int, tau: np.ndarray) -> np.ndarray:
-        variable = instance.variables.get(index)
-        values = np.full(len(tau), default[index])
-        if variable is not None and variable.name != "tf":
-            values += (
-                _guessed(
-                    instance,
-                    variable if use_guess else replace(variable, guess=()),
-                    tau,
-                    duration,
-                    default[index],
-                )
-                - values
-            )
-        return np.clip(np.where(np.isfinite(values), values, 0.0), lower[index], upper[index])
+    def columns(group: slice, tau: np.ndarray, segments: np.ndarray) -> np.ndarray:
+        table, phases = np.zeros((len(tau), len(z))), np.take(timeline.phases, segments)
+        for number, phase in enumerate(structure.phases):
+            own, rows = {v.name: v for v in (*phase.states, *phase.controls)}, phases == number
+            for index, variable in instance.variables.items():
+                if group.start <= index < group.stop and variable.name in own:
+                    table[rows, index] = guesser.values(
+                        own[variable.name], index, tau[rows], number
+                    )
+        return table[:, group]
 
-    def columns(group: slice, tau: np.ndarray) -> np.ndarray:
-        rows = [column(index, tau) for index in range(group.start, group.stop)]
-        return np.reshape(rows, (-1, len(tau))).T
+    states = columns(instance.states, grid.state_tau, grid.state_segments)
+    controls = columns(instance.controls, grid.tau, grid.point_segments)
+    return complete(instance, Trajectory(grid, states, controls, z[instance.parameters]))
 
-    return complete(
-        instance,
-        Trajectory(
-            grid,
-            columns(instance.states, grid.state_tau),
-            columns(instance.controls, grid.tau),
-            columns(instance.parameters, np.zeros(1))[0],
-        ),
+
+def _guessed_clock(instance: Instance, stretch: float, use_ranges: bool) -> np.ndarray:
+    timeline = instance.equations.timeline
+    if not instance.clock.start < instance.clock.stop:
+        return np.empty(0)
+    knots = instance.problem.schedule.guess(use_ranges)
+    lengths, free = np.diff(knots), timeline.free_segments
+    held = max((knot for knot, time in enumerate(timeline.times) if time), default=0)
+    lengths[[segment for segment in free if segment >= held]] *= stretch
+    lengths[free] = np.maximum(lengths[free], _SHORTEST * lengths.mean() * (lengths[free] <= 0))
+    lengths[free] = lengths[free].clip(
+        instance.lower[instance.lengths], instance.upper[instance.lengths]
     )
+    knots[held + 1 :] = knots[held] + np.cumsum(lengths[held:])
+    times = knots[timeline.free_knots].clip(
+        instance.lower[instance.times], instance.upper[instance.times]
+    )
+    return np.append(times, lengths[free])
 
 
-def _guessed(
-    instance: Instance, variable: Variable, tau: np.ndarray, duration: float, default: float
-) -> np.ndarray | float:
-    problem = instance.problem
-    if len(variable.guess) == 1:
-        clock = {"t": instance.start + duration * tau, "tf": instance.start + duration}
-        with np.errstate(all="ignore"):
-            names = {"pi": np.pi, **problem.constants, **clock}
-            return variable.guess[0].evaluate(names, problem.numpy_functions)
-    ends = variable.guess or [end for end in (variable.initial, variable.final) if end is not None]
-    if not ends:
-        return default
-    first, last = problem.number(ends[0]), problem.number(ends[-1])
-    return first + (last - first) * tau
+class _Guesser:
+    def __init__(self, instance: Instance, parameters: np.ndarray, use_guess: bool) -> None:
+        self._instance, self._problem, self._use_guess = instance, instance.problem, use_guess
+        self._timing, timeline = instance.timing(parameters), instance.equations.timeline
+        self._spans = [timeline.knots_of(index) for index in range(timeline.phases[-1] + 1)]
+
+    def values(self, variable: Variable, index: int, tau: np.ndarray, phase: int) -> np.ndarray:
+        """Of entry `index` of z, at times within one phase."""
+        first, last = self._spans[phase]
+        lower, upper = self._instance.box(np.array([first]))[:, 0, index]
+        t, knots, problem = self._timing.time_of(tau), self._timing.knots, self._problem
+        guess = variable.guess * self._use_guess
+        if len(guess) == 1:
+            share = (t - knots[0]) / self._timing.duration
+            names = {"t0": knots[0], **problem.constants, "t": t, "tf": knots[-1], SHARE: share}
+            with np.errstate(all="ignore"):
+                values = guess[0].evaluate(names, problem.numpy_functions)
+        elif points := list(zip(knots[[first, last]], map(problem.number, guess))) or self._known(
+            index
+        ):
+            values = np.interp(t, *np.transpose(points))
+        else:
+            values = (
+                (lower + upper) / 2
+                if np.isfinite([lower, upper]).all() and self._use_guess
+                else 0.0
+            )
+        return np.clip(np.where(np.isfinite(values), values, 0.0) + np.zeros(len(t)), lower, upper)
+
+    def _known(self, index: int) -> list[tuple[float, float]]:
+        """The given values and the readings of a state, in the order of time."""
+        structure, found = self._problem.structure, []
+        if index >= len(structure.states):
+            return []
+        for phase, span in zip(structure.phases, self._spans):
+            ends = zip(
+                self._timing.knots[list(span)],
+                (phase.states[index].initial, phase.states[index].final),
+            )
+            found += [(t, self._problem.number(value)) for t, value in ends if value]
+        for measurement in structure.measurements:
+            if measurement.model.tree[:2] == ("name", structure.states[index].name):
+                found += zip(measurement.t, measurement.value)
+        return sorted(found, key=lambda point: point[0])
 
 
 def complete(instance: Instance, trajectory: Trajectory, integrals: bool = True) -> Trajectory:
@@ -93,8 +121,9 @@ def complete(instance: Instance, trajectory: Trajectory, integrals: bool = True)
     if integrals and (seen := len(instance.problem.structure.states)) < equations.states:
         rates = instance.values(completed.points(), grid.tau)[:, 1 + seen : 1 + equations.states]
         rates = np.nan_to_num(rates, posinf=0, neginf=0)
-        states[0, seen:] = 0.0
-        states[1:, seen:] = np.cumsum(grid.weights[:, None] * rates, axis=0)
+        states[:, seen:] = 0.0
+        states[grid.inner_rows, seen:] = grid.weights[:, None] * rates
+        states[:, seen:] = np.cumsum(states[:, seen:], axis=0)
     if equations.margins:
         exact = tabulate(equations.ends.exact, completed.ends(), np.zeros(1), instance.constants)
         parameters[: equations.margins] = np.nan_to_num(exact[0][0], posinf=0, neginf=0)
@@ -111,8 +140,7 @@ def perturbed(
     random = np.random.default_rng(seed)
     level, slope = random.uniform(0.5, 1, (2, len(sizes))) * random.choice([-1, 1], (2, len(sizes)))
     level, slope = strength * sizes * level, 0.4 * strength * sizes * slope
-    if instance.equations.free_time:
-        level[-1] = 0.0
+    level[instance.clock] = 0.0
 
     def moved(values: np.ndarray, group: slice, tau: np.ndarray) -> np.ndarray:
         return values + level[group] + slope[group] * (2 * tau[:, None] - 1)
@@ -130,27 +158,40 @@ def perturbed(
 def inside_bounds(
     instance: Instance, trajectory: Trajectory, margin: np.ndarray | float
 ) -> Trajectory:
-    margin = np.minimum(margin, (instance.upper - instance.lower) / 4)
-    lower, upper = instance.lower + margin, instance.upper - margin
-    moved = {
-        name: np.clip(getattr(trajectory, name), lower[group], upper[group])
-        for name in ("states", "controls", "parameters")
-        for group in [getattr(instance, name)]
-    }
-    return replace(trajectory, **moved)
+    margin, grid = np.broadcast_to(margin, instance.lower.shape), trajectory.grid
+
+    def moved(values: np.ndarray, group: slice, segments: np.ndarray) -> np.ndarray:
+        lower, upper = instance.box(segments, group)
+        own = np.minimum(margin[group], (upper - lower) / 4)
+        return np.clip(values, lower + own, upper - own)
+
+    return Trajectory(
+        grid,
+        moved(trajectory.states, instance.states, grid.state_segments),
+        moved(trajectory.controls, instance.controls, grid.point_segments),
+        moved(trajectory.parameters, instance.parameters, np.array([0]))[0],
+    )
 
 
 def undefined_row(instance: Instance, trajectory: Trajectory) -> str | None:
     """Names a formula without a finite value or derivative on the trajectory, if there is one."""
     equations = instance.equations
-    for part, cost, z, tau in (
-        (equations.point, "the running cost", trajectory.points(), trajectory.grid.tau),
-        (equations.ends, "the terminal cost", trajectory.ends(), np.zeros(1)),
-    ):
-        values, slopes = part.block.linearize(z, tau, instance.constants)
+    places = [
+        (part.block, (cost, *part.equalities, *part.inequalities), z, tau)
+        for part, cost, z, tau in (
+            (equations.point, "the running cost", trajectory.points(), trajectory.grid.tau),
+            (equations.ends, "the terminal cost", trajectory.ends(), np.zeros(1)),
+        )
+    ]
+    for (misfit, data), own in zip(instance.readings, equations.structure.measurements):
+        places.append(
+            (misfit.block, (f"the model of {own.name}",), trajectory.at(data[:, 0]), data)
+        )
+    for block, labels, z, tau in places:
+        values, slopes = block.linearize(z, tau, instance.constants)
         broken = ~np.isfinite(values).all(axis=0)
         if not broken.any():
-            broken[part.block.rows[~np.isfinite(slopes).all(axis=0)]] = True
+            broken[block.rows[~np.isfinite(slopes).all(axis=0)]] = True
         if broken.any():
-            return (cost, *part.equalities, *part.inequalities)[int(broken.argmax())]
+            return labels[int(broken.argmax())]
     return None

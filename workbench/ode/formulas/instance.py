@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from workbench.model.ode.snapshot import ODESnapshot
-from workbench.model.ode.structure import Variable
-from workbench.ode.formulas.edges import Edge, bounded, find_edges
-from workbench.ode.formulas.equations import equations_of, limits_of
-from workbench.ode.formulas.kinks import Lift
+from workbench.ode.formulas.equations import Misfit, equations_of, limits_of
 from workbench.ode.formulas.pointwise import tabulate
+from workbench.ode.formulas.timing import Timer, segments_at
 from workbench.ode.grid import Grid
+from workbench.ode.symbols.edges import Edge, find_edges
+from workbench.ode.symbols.kinks import Lift
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +29,11 @@ class Trajectory:
 
     def points(self) -> np.ndarray:
         """z at the collocation points."""
-        states = self.states[:-1] if self.grid.scheme.explicit else self.states[1:]
-        return self.join(states, self.controls)
+        return self.join(self.states[self.grid.point_rows], self.controls)
 
-    def ends(self, final: np.ndarray | None = None) -> np.ndarray:
-        """The argument of the ends block, as one row. Other `final` states may stand in."""
-        last = self.states[-1] if final is None else final
-        return np.concatenate([self.states[0], last, self.parameters])[None]
+    def ends(self) -> np.ndarray:
+        """The argument of the ends block, as one row."""
+        return np.append(self.states[self.grid.end_rows], self.parameters)[None]
 
     def at(self, tau: np.ndarray) -> np.ndarray:
         """z at any τ."""
@@ -68,11 +67,19 @@ class Formulation:
     edges: tuple[Edge, ...] = ()  # of the formulas' domain, at given end values; see edges.py
     relaxed: bool = False  # inequalities other than bounds need only g ≥ −μ
     waived: tuple[int, ...] = ()  # equalities of the ends that are left out; see implied.py
+    reduced: bool = True  # path equalities without a control are differentiated
 
 
 DEFAULT_FORM = Formulation()
 # Where to look for a pole. 1/x grows a millionfold between these shares of the initial value.
 _NEARNESS, _TIMES = np.array([1e-6, 1e-12]), np.array([0.03, 0.48, 0.97])
+_SEGMENT_INTERVALS = 4  # the fewest in a first mesh that adapts
+_APART = 1e-9  # in τ: closer times share a break
+
+
+class Readings(NamedTuple):
+    misfit: Misfit
+    data: np.ndarray  # a row (τ, t, value, 1/σ) for each
 
 
 class Instance:
@@ -83,14 +90,17 @@ class Instance:
     ) -> None:
         self.problem, self.form = problem, form
         self.equations = equations = equations_of(
-            problem, explicit, form.lift, form.closed, form.edges
+            problem, explicit, form.lift, form.closed, form.edges, form.reduced
         )
-        structure = bounded(problem.structure, form.edges)
+        structure, timeline = equations.structure, equations.timeline
         self.constants = np.array([problem.constants[name] for name in structure.constants], float)
-        self.start = problem.number(structure.start)
+        self.timing = Timer(timeline, problem.number)
         self.states = slice(0, equations.states)
         self.controls = slice(equations.states, equations.states + equations.controls)
-        self.parameters = slice(self.controls.stop, equations.point.block.size)
+        self.parameters = slice(self.controls.stop, size := equations.point.block.size)
+        self.lengths = slice(size - len(timeline.free_segments), size)  # of the free segments
+        self.times = slice(self.lengths.start - len(timeline.free_knots), self.lengths.start)
+        self.clock = slice(self.times.start, size)
 
         # The user's variables, by their place in z.
         self.variables = dict(enumerate(structure.states))
@@ -98,28 +108,72 @@ class Instance:
         self.variables.update(
             enumerate(structure.parameters, self.controls.stop + equations.margins)
         )
-        self._fixed_duration = math.nan
-        if isinstance(structure.end, Variable):
-            self.variables[self.parameters.stop - 1] = structure.end
-        else:
-            self._fixed_duration = problem.number(structure.end) - self.start
-        self.lower, self.upper = np.outer([-np.inf, np.inf], np.ones(self.parameters.stop))
-        for index, variable in self.variables.items():
-            self.lower[index], self.upper[index] = limits_of(problem, variable)
-        self.lower[equations.norms] = 0.0
-        if equations.free_time:
-            self.lower[-1] = max(self.lower[-1] - self.start, 0.0)
-            self.upper[-1] -= self.start
+        self._set_bounds()
 
-    def duration(self, parameters: np.ndarray) -> float:
-        return float(parameters[-1]) if self.equations.free_time else self._fixed_duration
+    def _set_bounds(self) -> None:
+        """`lower` and `upper` hold in all phases, and each phase has its own box inside them."""
+        equations, schedule = self.equations, self.problem.schedule
+        structure, timeline = equations.structure, equations.timeline
+        boxes = np.empty((len(structure.phases), self.parameters.stop, 2))
+        boxes[:] = -np.inf, np.inf
+        boxes[:, equations.norms, 0] = 0.0
+        boxes[:, self.times] = np.c_[schedule.earliest, schedule.latest][timeline.free_knots]
+        boxes[:, self.lengths] = np.transpose(schedule.length_ranges())[timeline.free_segments]
+        for box, phase in zip(boxes, structure.phases):
+            own = {v.name: v for v in (*phase.states, *phase.controls, *structure.parameters)}
+            for index, variable in self.variables.items():
+                local = own.get(variable.name)
+                box[index] = limits_of(self.problem, local) if local else np.nan
+        self.lower, self.upper = np.fmin.reduce(boxes[..., 0]), np.fmax.reduce(boxes[..., 1])
+        boxes[np.isnan(boxes)] = 0.0  # a control that the phase lacks
+        self._boxes = boxes.transpose(2, 0, 1)[:, list(timeline.phases)]
+
+    def box(self, segments: np.ndarray, group: slice = slice(None)) -> np.ndarray:
+        """The lower and upper bounds of part of z, with a row for each segment that is given."""
+        boxes = self._boxes[..., group]
+        return boxes if boxes.shape[1] == 1 else boxes[:, segments]
+
+    def box_at(self, tau: np.ndarray, group: slice = slice(None)) -> np.ndarray:
+        return self.box(segments_at(tau, self.equations.segments), group)
 
     def time_of(self, tau: float, parameters: np.ndarray) -> float:
-        return self.start + self.duration(parameters) * tau
+        return float(self.timing(parameters).time_of(tau))
 
-    def tau_of(self, t: np.ndarray | float, parameters: np.ndarray) -> np.ndarray:
-        """τ of the times t, as a flat array. Before and after the horizon its ends stand in."""
-        return np.clip((np.ravel(t).astype(float) - self.start) / self.duration(parameters), 0, 1)
+    @cached_property
+    def readings(self) -> list[Readings]:
+        found = []
+        for misfit, own in zip(self.equations.misfits, self.problem.structure.measurements):
+            weights = 1 / np.array(own.sigma or [1.0] * len(own.t))
+            tau = self.problem.schedule.place(own.t)
+            found.append(Readings(misfit, np.column_stack([tau, own.t, own.value, weights])))
+        return found
+
+    def misfit(self, trajectory: Trajectory) -> float:
+        """The cost of all readings."""
+        return sum(
+            tabulate(own.block.values, trajectory.at(data[:, 0]), data, self.constants)[0].sum()
+            for own, data in self.readings
+        )
+
+    @cached_property
+    def marks(self) -> np.ndarray:
+        """The τ at which states, costates or controls may truly jump: knots and readings."""
+        knots = np.arange(1, self.equations.segments) / self.equations.segments
+        return with_places(knots, np.concatenate([[], *(data[:, 0] for _, data in self.readings)]))
+
+    def grid(self, intervals: int, scheme_name: str = "radau", adaptive: bool = False) -> Grid:
+        """About so many intervals, shared evenly by the segments, and a break at each mark."""
+        count = self.equations.segments
+        each = max(-(-intervals // count), _SEGMENT_INTERVALS * (adaptive and count > 1))
+        return Grid.uniform(each, scheme_name, count).through(self.marks)
+
+    def jumped(self, knot: int, before: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """The states after an inner knot, for each row of those before it."""
+        equations = self.equations
+        statics = np.broadcast_to(parameters, (len(before), equations.parameters))
+        rows = self.end_values(np.hstack([*[before] * 2 * equations.segments, statics]))
+        first = 1 + equations.links + (knot - 1) * equations.states
+        return before - rows[:, first : first + equations.states]
 
     def index_of(self, name: str) -> int:
         """The place of one of the user's variables in z."""
@@ -131,7 +185,15 @@ class Instance:
     @cached_property
     def unlifted_index(self) -> np.ndarray:
         """The entries of z that do not stand for kinks."""
-        return np.array(sorted({*range(self.states.stop), *self.variables}))
+        return np.array(
+            sorted(
+                {
+                    *range(self.states.stop),
+                    *self.variables,
+                    *range(self.clock.start, self.clock.stop),
+                }
+            )
+        )
 
     def unlifted(self, trajectory: Trajectory) -> Trajectory:
         controls = trajectory.controls[:, : len(self.problem.structure.controls)]
@@ -196,19 +258,32 @@ class Instance:
     @cached_property
     def nudge(self) -> float:
         """A step in τ that is negligible, but visible on the clock."""
-        if self.equations.movable_switches.all() and not self.equations.timetables:
-            return 0.0
-        return 1e-13 * (1 + abs(self.start) / self._fixed_duration / 20)
+        equations, knots = self.equations, self.problem.schedule.earliest
+        timed = equations.clocked_switches.any() or equations.timetables
+        if not (timed and (fixed := equations.timeline.fixed_segments).any()):
+            return 1e-13 * (equations.segments > 1)
+        begins, lengths = knots[:-1][fixed], knots[1:][fixed] - knots[:-1][fixed]
+        paces = equations.segments * np.where(lengths > 0, lengths, np.inf)
+        return 1e-13 * (1 + (np.abs(begins) / paces).max() / 20)
+
+
+def with_places(kept: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The sorted τ of `kept`, and those inner `places` that lie apart from them and each other."""
+    fence, places = np.r_[0.0, kept, 1.0], np.sort(places[(places > 0) & (places < 1)])
+    above = np.searchsorted(fence, places)
+    places = places[np.minimum(fence[above] - places, places - fence[above - 1]) > _APART]
+    return np.union1d(kept, places[np.diff(places, prepend=0.0) > _APART])
 
 
 def instance_for_the_path(problem: ODESnapshot) -> Instance:
     """The problem with what only a barrier can hold: closed saturations, and edges as bounds."""
     plain = Instance(problem)
+    last = plain.equations.segments - 1
     edges = find_edges(
-        lambda z: plain.values(z, np.full(len(z), _TIMES[1])),
+        lambda z, late: plain.values(z, (late * last + _TIMES[1]) / (last + 1)),
         plain.generic,
         {key: plain.given(key) for key in ("initial", "final")},
-        (plain.lower, plain.upper),
+        {"initial": plain.box(np.array([0]))[:, 0], "final": plain.box(np.array([last]))[:, 0]},
     )
     form = Formulation(closed=plain.equations.saturates, edges=edges)
     return plain if form == plain.form else Instance(problem, form=form)

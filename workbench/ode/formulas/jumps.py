@@ -10,10 +10,10 @@ import casadi as ca
 import numpy as np
 
 from workbench.model import limits
-from workbench.ode.formulas.instance import Instance, Trajectory
+from workbench.ode.formulas.instance import Instance, Trajectory, with_places
 from workbench.ode.formulas.pointwise import tabulate
 
-_SCAN = np.linspace(0.0, 1.0, 4097)  # a pulse narrower than this spacing can be missed
+_SCAN, _LEAST_SCAN = 4096, 256  # samples in all, and of a segment; a narrower pulse can be missed
 _EVEN = np.arange(1, 16) / 16  # samples that narrow any bracket sixteenfold
 _CROWDED = np.outer([-1, 1], 0.25 ** np.arange(2, 26)).ravel()  # around a guess, down to rounding
 _RESOLUTION = 2e-16  # just above the spacing of numbers below 1
@@ -30,30 +30,31 @@ class Jump(NamedTuple):
 
 
 def time_breaks(instance: Instance) -> np.ndarray:
-    """The τ at which a branch changes or a table has a corner, whatever the unknowns do."""
+    """The marks, and where a branch changes or a table has a corner, whatever the unknowns do."""
     equations, found = instance.equations, [np.empty(0)]
+    count, clocked = equations.segments, equations.clocked_switches
 
     def in_time(function: ca.Function, tau: np.ndarray) -> np.ndarray:
         z = np.zeros((len(tau), instance.parameters.stop))
         return tabulate(function, z, tau, instance.constants)[0]
 
-    if not (moved := equations.movable_switches).all():
-        tau = _inner(_zeros(lambda tau: in_time(equations.switches, tau)[:, ~moved], _SCAN)[0])
-        found += [tau] * (len(tau) <= _MOST_BREAKS)
-    for corners, argument in equations.timetables:
-        found.append(_crossings(partial(in_time, argument), corners))
-    return _inner(np.concatenate(found))
-
-
-def _inner(tau: np.ndarray) -> np.ndarray:
-    tau = np.sort(tau[(tau > 0) & (tau < 1 - 1e-9)])
-    return tau[np.diff(tau, prepend=0.0) > 1e-9]
+    for segment in np.flatnonzero(equations.timeline.fixed_segments):
+        scan = (segment + np.linspace(0.0, 1.0, max(_SCAN // count, _LEAST_SCAN) + 1)) / count
+        scan[0] += instance.nudge * bool(segment)
+        if clocked.any():
+            tau = _zeros(lambda tau: in_time(equations.switches, tau)[:, clocked], scan)[0]
+            found += [tau] * (len(with_places(np.empty(0), tau)) <= _MOST_BREAKS)
+        for corners, argument in equations.timetables:
+            found.append(_crossings(partial(in_time, argument), corners, scan))
+    return with_places(instance.marks, np.concatenate(found))
 
 
 @np.errstate(all="ignore")
-def _crossings(function: Callable[[np.ndarray], np.ndarray], levels: np.ndarray) -> np.ndarray:
+def _crossings(
+    function: Callable[[np.ndarray], np.ndarray], levels: np.ndarray, scan: np.ndarray
+) -> np.ndarray:
     """Where a function of one column passes any of many sorted levels."""
-    values = function(_SCAN)[:, 0]
+    values = function(scan)[:, 0]
     below = np.searchsorted(levels, values, side="right")
     counts = np.abs(np.diff(below)) * np.isfinite(np.diff(values))
     if counts.sum() > limits.TABLE_POINTS:
@@ -61,30 +62,37 @@ def _crossings(function: Callable[[np.ndarray], np.ndarray], levels: np.ndarray)
     cell = np.repeat(np.arange(len(counts)), counts)
     rank = np.arange(len(cell)) - (np.cumsum(counts) - counts)[cell]
     level, slope = levels[np.minimum(below[:-1], below[1:])[cell] + rank], np.diff(values)[cell]
-    tau = _SCAN[cell]
+    tau = scan[cell]
     for _ in range(_CHORD_STEPS):
-        tau = tau - (function(tau)[:, 0] - level) / slope * _SCAN[1]
-        tau = np.clip(tau, _SCAN[cell], _SCAN[cell + 1])
+        tau = tau - (function(tau)[:, 0] - level) / slope * (scan[-1] - scan[-2])
+        tau = np.clip(tau, scan[cell], scan[cell + 1])
     return tau
 
 
 def jumps_along(instance: Instance, trajectory: Trajectory, moved: bool) -> list[Jump]:
     """Where a row of the point block jumps: at switches that the unknowns move, or the others."""
-    if not (chosen := np.flatnonzero(instance.equations.movable_switches == moved)).size:
-        return []
-    function, tau = instance.equations.switches, trajectory.grid.tau
-    table = np.column_stack([trajectory.points(), tau])
+    equations, grid, found = instance.equations, trajectory.grid, []
+    for segment, is_fixed in enumerate(equations.timeline.fixed_segments):
+        given = equations.clocked_switches if is_fixed else ~equations.movable_switches
+        if (chosen := np.flatnonzero(given != moved)).size:
+            own = grid.point_segments == segment
+            found += _jumps(instance, trajectory.points()[own], grid.tau[own], chosen)
+    return found
+
+
+def _jumps(instance: Instance, z: np.ndarray, tau: np.ndarray, chosen: np.ndarray) -> list[Jump]:
+    function = instance.equations.switches
 
     def along(at: np.ndarray) -> np.ndarray:
         # Straight lines between the points, so that the unknowns themselves never jump.
-        return np.column_stack([np.interp(at, tau, column) for column in table.T[:-1]])
+        return np.column_stack([np.interp(at, tau, column) for column in z.T])
 
     places, which = _zeros(
         lambda at: tabulate(function, along(at), at, instance.constants)[0][:, chosen], tau
     )
     step = 1e-12 + instance.nudge
     before, after = (instance.values(along(places + s), places + s) for s in (-step, step))
-    largest = np.abs(instance.values(table[:, :-1], tau)).max(axis=0)
+    largest = np.abs(instance.values(z, tau)).max(axis=0)
     relative = np.abs(after - before) / np.where(largest > 0, largest, 1.0)
     return [
         Jump(float(place), int(chosen[switch]), int(sizes.argmax()), change)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
@@ -10,12 +9,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.ode.formulas.program import program_of
 from workbench.ode.formulas.tape import Tape
-
-# CasADi builds graphs in shared tables, and not every build guards them. Evaluation needs no lock.
-SYMBOLIC_LOCK = threading.RLock()
-
 
 _MANY = 64  # points, from which NumPy is quicker than CasADi's interpreter
 

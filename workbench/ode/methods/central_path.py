@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 import param
 
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.formulas.instance import instance_for_the_path
 from workbench.ode.formulas.jumps import time_breaks
-from workbench.ode.grid import Grid
 from workbench.ode.methods.settings import MOST_INTERVALS, ODESolver, most_intervals
 from workbench.ode.path.affine_control import AffineControl
 from workbench.ode.path.contraction_control import ContractionControl
@@ -65,11 +63,11 @@ class CentralPath(ODESolver):
     ) -> Events:
         instance, adaptive = instance_for_the_path(problem), settings["adaptive"]
         check_ends(instance)
-        keep = time_breaks(instance) if adaptive else np.empty(0)
+        keep = time_breaks(instance) if adaptive else instance.marks
         if len(keep) >= (most := most_intervals(problem)):
-            cause = f"Its data have {len(keep):,} corners in time, and it has room for {most:,}."
+            cause = f"It has {len(keep):,} corners or readings in time, and room for {most:,}."
             return Outcome(Status.MESH_LIMIT, cause)
-        grid = Grid.uniform(settings["intervals"]).through(keep)
+        grid = instance.grid(settings["intervals"], adaptive=adaptive).through(keep)
         budget = min(settings["max_intervals"] + len(keep), most)
         goal = Goal(settings["tol"], settings["centering"], adaptive, budget, keep)
         recovery = Recovery(log, _CONTROLLERS[settings["controller"]], settings["sigma"])

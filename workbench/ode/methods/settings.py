@@ -36,6 +36,7 @@ class ODESolver(Solver):
             raise ProblemError("A warm start must be the solution of an ODE problem.", "start")
         if self.intervals > (most := most_intervals(snapshot)):
             raise ProblemError(f"A problem of this size may have {most} at most.", "intervals")
+        self.check(snapshot)
         settings = self.settings()
         if needs_a_process(snapshot, self.max_seconds):
             # A copy leaves behind the derivatives that the solution may hold.
@@ -43,6 +44,9 @@ class ODESolver(Solver):
             return Run(recorded_apart(algorithm, snapshot, self.method, settings))
         algorithm = partial(self._algorithm, snapshot, settings, start)
         return Run(recorded(algorithm, snapshot, self.method, settings))
+
+    def check(self, problem: ODESnapshot) -> None:
+        """Raise ProblemError if the method cannot take this problem."""
 
     @staticmethod
     def _algorithm(

@@ -11,7 +11,6 @@ import param
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.adaptivity.accuracy import Accuracy
 from workbench.ode.formulas.instance import Instance
-from workbench.ode.grid import Grid
 from workbench.ode.methods.settings import ODESolver
 from workbench.ode.newton.events import Event, PathPoint
 from workbench.ode.newton.ringing import damped
@@ -45,7 +44,8 @@ class ShortStep(ODESolver):
     def _algorithm(
         problem: ODESnapshot, settings: Mapping[str, Any], start: ODESolution | None, log: list[str]
     ) -> Events:
-        instance, grid = Instance(problem), Grid.uniform(settings["intervals"])
+        instance = Instance(problem)
+        grid = instance.grid(settings["intervals"])
         check_ends(instance)
         here = yield from Recovery(log).enter_path(
             instance, grid, hint_from(instance, grid, start) if start else None

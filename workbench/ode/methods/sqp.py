@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import param
 
+from workbench.errors import ProblemError
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.adaptivity.accuracy import Accuracy
 from workbench.ode.collocation.scaling import scaling_for
@@ -56,12 +57,20 @@ class SQP(ODESolver):
     )
     full_steps = param.Boolean(default=False, doc="No safeguards: the method as it is analysed.")
 
+    def check(self, problem: ODESnapshot) -> None:
+        if SCHEMES[self.scheme].explicit and len(problem.schedule.timeline.phases) > 1:
+            raise ProblemError(
+                "Explicit Euler has its points at the start of each interval, so it cannot follow "
+                'phases or waypoints. Use scheme="radau".',
+                "scheme",
+            )
+
     @staticmethod
     def _algorithm(
         problem: ODESnapshot, settings: Mapping[str, Any], start: ODESolution | None, log: list[str]
     ) -> Events:
-        grid = Grid.uniform(settings["intervals"], settings["scheme"])
-        instance = Instance(problem, grid.scheme.explicit)
+        instance = Instance(problem, SCHEMES[settings["scheme"]].explicit)
+        grid = instance.grid(settings["intervals"], settings["scheme"])
         check_ends(instance)
         hint = hint_from(instance, grid, start) if start else None
         position = _first_position(instance, hint or guess.plain_guess(instance, grid), start)

@@ -60,7 +60,12 @@ class Arrival:
 def holds_a_switch(here: PathPoint, accuracy: Accuracy) -> bool:
     """Whether, before the path's end, moving a switch would gain more than the tolerance."""
     nlp = here.position.nlp
-    if here.mu > _FORMED or nlp.scaling.profile or nlp.instance.form.waived:
+    if (
+        here.mu > _FORMED
+        or nlp.scaling.profile
+        or nlp.instance.form.waived
+        or nlp.instance.readings
+    ):
         return False
     pins = pinned_switches(here.position, here.mu)
     return pins is not None and pins.gain > accuracy.tol * accuracy.size

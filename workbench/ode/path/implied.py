@@ -50,7 +50,7 @@ def until_implied(steps: Events) -> Generator[Event, None, Outcome | tuple[int, 
 
 def confirmed(outcome: Outcome, answer: Position, tol: float) -> Outcome | None:
     """A solution if what was left out holds by itself, and infeasible if it very nearly does."""
-    from workbench.ode.results.replay import final_states  # SciPy's integrators are slow to import
+    from workbench.ode.results.replay import replayed  # SciPy's integrators are slow to import
 
     nlp, waived = answer.nlp, answer.nlp.instance.form.waived
     instance = Instance(nlp.instance.problem, form=replace(nlp.instance.form, waived=()))
@@ -59,8 +59,8 @@ def confirmed(outcome: Outcome, answer: Position, tol: float) -> Outcome | None:
     exact = Position(Transcription(instance, nlp.grid, whole), answer.point)
     rows = _conditions(instance, ())
     efforts, combinations = _efforts(exact, rows)
-    last = final_states(instance, limited_controls(instance, trajectory), whole)
-    misses = (instance.end_values(trajectory.ends(final=last))[0] / whole.end_rows)[1:][rows]
+    true = replayed(instance, limited_controls(instance, trajectory), whole)
+    misses = (instance.end_values(true.ends())[0] / whole.end_rows)[1:][rows]
     # A condition that is merely hard to influence would be missed by more than the others explain.
     conserved = combinations[:, -len(waived) :].T
     slack = 1e-2 * np.abs(conserved) @ np.abs(misses) + 10 * misses @ misses + 1e-9

@@ -10,7 +10,6 @@ from typing import Any
 
 from workbench.ode.formulas.guess import plain_guess
 from workbench.ode.formulas.instance import Formulation, Instance, Trajectory
-from workbench.ode.formulas.kinks import Lift
 from workbench.ode.grid import Grid
 from workbench.ode.newton.events import Event
 from workbench.ode.newton.system import Position
@@ -22,6 +21,7 @@ from workbench.ode.start.attempts import NEWTON, Attempt
 from workbench.ode.start.balls import filled
 from workbench.ode.start.reaching import FIRST_MU
 from workbench.ode.start.stretching import stretched
+from workbench.ode.symbols.kinks import Lift
 
 _RETREAT = 100  # the factor on μ; the region of convergence widens about as much
 _SOONER = 0.5  # of an answer's duration, since the worse optima are mostly the longer ones
@@ -103,7 +103,8 @@ def _start(
 
 
 def _free_time(plan: Plan) -> bool:
-    return plan.instance.equations.free_time
+    equations = plan.instance.equations
+    return equations.free_time and equations.timeline.times[-1] is None
 
 
 def _endless_time(plan: Plan) -> bool:
@@ -165,8 +166,11 @@ def _better_control(plan: Plan, better: Trajectory) -> Plan:
 def _second_start(plan: Plan, first: Event, used: Attempt) -> Plan:
     attempt = _SHOT if used.simulate else _SIMULATED
     if _free_time(plan):  # the answer knows the duration better than the guess did
-        found = first.position.nlp.trajectory(first.position.point.x).parameters[-1]
-        guessed = plain_guess(plan.instance, plan.grid).parameters[-1]
+        both = (
+            first.position.nlp.trajectory(first.position.point.x),
+            plain_guess(plan.instance, plan.grid),
+        )
+        found, guessed = (plan.instance.timing(own.parameters).duration for own in both)
         attempt = replace(attempt, stretch=_SOONER * found / guessed)
     return replace(plan, attempt=attempt, hint=None, rival=first, only_if_solved=True)
 

@@ -34,7 +34,8 @@ class Rescaling:
         nlp = here.position.nlp
         if accuracy.unit < _FLAT:
             return nlp.scaling.steeper(1 / accuracy.unit)
-        shrunk = nlp.instance.equations.free_time and here.position.point.x[-1] < 0.5 / _MISSCALED
+        count = len(nlp.instance.equations.timeline.free_segments)
+        shrunk = count > 0 and here.position.point.x[-count:].max() < 0.5 / _MISSCALED
         due = unfinished or shrunk or here.phase == "start" or _drifts(here)
         return self.shown_by(here) if due else None
 
@@ -50,8 +51,11 @@ class Rescaling:
         nlp = here.position.nlp
         trajectory, former = nlp.trajectory(here.position.point.x), nlp.scaling.sizes
         least = former / self._growth * floor
-        if nlp.instance.equations.free_time:
-            least[-1] = 0.0
+        # Durations may shrink without limit, but one phase that vanishes keeps a size.
+        lengths = nlp.instance.lengths
+        least[lengths] = np.minimum(
+            least[lengths], _FLOOR * nlp.instance.timing(trajectory.parameters).duration
+        )
         observed = observed_sizes(nlp.instance, trajectory, former)
         if _drifts(here):  # also what is constant in time may have outgrown its size
             steered = slice(nlp.instance.states.stop, None)

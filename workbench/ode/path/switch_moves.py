@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.ode.collocation.transcription import Transcription
-from workbench.ode.grid import Grid
 from workbench.ode.newton.events import Event, Halt, within
 from workbench.ode.newton.system import Position
 from workbench.ode.path.following import Follower
@@ -35,7 +34,7 @@ def with_switches_moved(
         if pins is None or not is_pinned(best, goal) or failures == _FAILURES:
             break
         tried = replace(pins, radius=np.abs(pins.moves).max() / 3**failures)
-        grid = Grid(tried.warped(old.grid.breaks, goal.keep))
+        grid = replace(old.grid, breaks=tried.warped(old.grid.breaks, goal.keep))
         moved = Position(Transcription(old.instance, grid, old.scaling), best.here.position.point)
         steps = new_follower().rejoin(replace(best.here, position=moved), tried.gain / 100)
         failures += 1

@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.ode.adaptivity.accuracy import NOTHING
 from workbench.ode.adaptivity.minimum_principle import BetterControl, better_control
+from workbench.ode.collocation.scaling import scaling_for
 from workbench.ode.formulas.instance import Instance
 from workbench.ode.formulas.jumps import jumps_along
 from workbench.ode.newton.events import Event, Halt
@@ -22,13 +23,14 @@ from workbench.status import Status
 _USELESS = 0.05
 _APART = 1.2  # times its error: a larger objective is not zero
 _SEAM = 1e-9  # of a formula's size: a smaller jump is rounding, in a formula that rests at zero
+_DRIFT = 1e-4  # of an equality that is held by its derivative, relative to its size
 _NOTABLE = 1e-5  # the least relative gain of a better control, since it is a first-order guess
 
 
 def verdict(arrival: Arrival, adaptive: bool) -> Outcome:
     answer, accuracy, status = arrival.here, arrival.accuracy, arrival.status
     nlp, estimate, notes = answer.position.nlp, accuracy.estimate + arrival.pinning, []
-    if jumped := _discontinuity(answer):
+    if jumped := _discontinuity(answer) or _drift(answer, estimate):
         return jumped
     if label := _infinite_on_an_edge(answer):
         return Outcome(
@@ -99,6 +101,31 @@ def _discontinuity(answer: Event) -> Outcome | None:
         label = ("The running cost", *point.equalities, *point.inequalities)[jump.row]
         time = instance.time_of(jump.tau, trajectory.parameters)
         return Outcome(Status.DISCONTINUOUS, f"{label} jumps at t = {time:.6g}.", answer=answer)
+    return None
+
+
+def _drift(answer: Event, estimate: float) -> Outcome | None:
+    """The derivative of an equality misses its jumps, and so can hold while it does not."""
+    nlp, equations = answer.position.nlp, answer.position.nlp.instance.equations
+    problem, form = nlp.instance.problem, nlp.instance.form
+    if not (
+        problem.reductions
+        and form.reduced
+        and (equations.movable_switches.size or equations.timetables)
+    ):
+        return None
+    plain, trajectory = (
+        Instance(problem, form=replace(form, reduced=False)),
+        nlp.trajectory(answer.position.point.x),
+    )
+    part, labels = plain.equations.point, {own.rule.label for own in problem.reductions}
+    rows = plain.values(trajectory.points(), plain.evaluation_tau(nlp.grid))
+    misses = np.abs(rows / scaling_for(plain, trajectory, nlp.scaling.sizes).point_rows)
+    for label, miss in zip(part.equalities, misses.T[1:]):
+        if label in labels and (broken := miss > max(_DRIFT, 100 * estimate)).any():
+            time = plain.time_of(nlp.grid.tau[broken.argmax()], trajectory.parameters)
+            cause = f"To keep {label}, a state would have to jump near t = {time:.4g}."
+            return Outcome(Status.DISCONTINUOUS, cause, answer=answer)
     return None
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from workbench.ode.adaptivity.remesh import prolongated, resampled
@@ -29,7 +31,7 @@ def resume(instance: Instance, grid: Grid, goal: Goal, start: ODESolution) -> Re
     if instance.form.waived or start.waived:
         raise Halt(Status.STALLED)  # each run must find out for itself what it may leave out
     if goal.adaptive and start.intervals <= goal.max_intervals:
-        grid = Grid(start.trajectory.grid.breaks).through(goal.keep)
+        grid = replace(start.trajectory.grid, scheme_name=grid.scheme_name).through(goal.keep)
     nlp = Transcription(instance, grid, start.scaling)
     mu = start.duals.mu / start.scaling.objective
     position = damped(prolongated(nlp, start.trajectory, start.duals, mu), start.damping.max())
@@ -58,4 +60,9 @@ def hint_from(instance: Instance, grid: Grid, start: ODESolution) -> Trajectory:
                 values = getattr(former, group)[..., names[variable.name] - old.start]
                 if np.isfinite(values).all():
                     getattr(hint, group)[..., index - new.start] = values
+    new, old = (own.equations.timeline for own in (instance, start.instance))
+    count = instance.clock.stop - instance.clock.start
+    alike = (new.free_knots, new.free_segments) == (old.free_knots, old.free_segments)
+    if count and alike and np.isfinite(former.parameters[-count:]).all():
+        hint.parameters[-count:] = former.parameters[-count:]
     return guess.complete(instance, hint)

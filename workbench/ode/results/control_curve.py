@@ -27,7 +27,7 @@ def limited_controls(instance: Instance, trajectory: Trajectory) -> Trajectory:
         return trajectory
     basis = grid.scheme.basis.values(_PLACES)
     controls = np.asfortranarray(grid.by_interval(trajectory.controls))
-    lower, upper = instance.lower[instance.controls], instance.upper[instance.controls]
+    lower, upper = instance.box(grid.interval_segments, instance.controls)
     mean = np.minimum(np.maximum(across(grid.scheme.weights, controls), lower), upper)[:, None]
     swing = controls - mean
     curve = across(basis, swing)

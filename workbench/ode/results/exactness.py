@@ -18,9 +18,11 @@ def lifting_is_exact(answer: Event, tol: float) -> bool:
     seen = len(nlp.instance.problem.structure.states)
     defects = nlp.split(nlp.evaluate(nlp.scaled(true)).c, 1)[0]
     # Integrals may change, as long as the constraints on them still hold.
-    true.states[-1, seen:] += (
-        nlp.grid.weights @ defects * nlp.scaling.point_rows[1:][: defects.shape[1]]
-    )[seen:states]
+    sums = np.cumsum(nlp.grid.weights[:, None] * defects, axis=0)[:, seen:states]
+    sums = np.vstack([0 * sums[:1], sums * nlp.scaling.point_rows[1:][seen:states]])
+    true.states[nlp.grid.end_rows, seen:] += sums[
+        nlp.grid.scheme.stages * nlp.grid.knots.repeat(2)[1:-1]
+    ]
     at = nlp.evaluate(nlp.scaled(complete(nlp.instance, true, integrals=False)))
     defects[:, seen:states] = 0.0
     breaches = (

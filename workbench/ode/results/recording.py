@@ -12,17 +12,20 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from workbench.model.ode.snapshot import ODESnapshot
+from workbench.model.ode.structure import Variable
 from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.formulas import guess
+from workbench.ode.formulas.equations import Equations
 from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
-from workbench.ode.formulas.kinks import Lift
 from workbench.ode.grid import Grid
 from workbench.ode.iterate import ODEIterate, Step
 from workbench.ode.newton.events import Event, Halt, OutOfBudgetError, PathPoint
 from workbench.ode.newton.system import residual_norm
 from workbench.ode.results.blame import edge_notes, stuck_on
+from workbench.ode.results.fit import assessed
 from workbench.ode.results.outcome import Evidence, Outcome
 from workbench.ode.results.solution import ODESolution
+from workbench.ode.symbols.kinks import Lift
 from workbench.status import Status
 
 _KEPT = ("short-step", "sqp")  # phases whose iterates are kept, on the path or not
@@ -99,7 +102,11 @@ def recorded(
         solution = _solution(_state_of(event), iterate, method, settings, remedies)
     else:
         solution = replace(unstarted(problem, method, settings), remedies=tuple(remedies))
-    notes = [outcome.status.advice]
+    notes, fit = [outcome.status.advice], None
+    if event and outcome.status is Status.SOLVED and problem.structure.measurements:
+        began = time.perf_counter()
+        fit, doubts = assessed(event.position)
+        notes, seconds = notes + doubts, seconds + time.perf_counter() - began
     if event and outcome.status in _STUCK:
         with np.errstate(all="ignore"):
             notes += [
@@ -114,13 +121,15 @@ def recorded(
         seconds=seconds,
         path=path,
         steps=tuple(record.steps),
+        fit=fit,
     )
 
 
 @np.errstate(all="ignore")
 def unstarted(problem: ODESnapshot, method: str, settings: Mapping[str, Any]) -> ODESolution:
     """The guess, for a run that ends before its first step. It needs no derivative."""
-    instance, grid = Instance(problem), Grid.uniform(settings["intervals"])
+    instance = Instance(problem)
+    grid = instance.grid(settings["intervals"])
     trajectory, equations = guess.plain_guess(instance, grid), instance.equations
     rows = instance.values(trajectory.points(), grid.tau)
     ends = instance.end_values(trajectory.ends())[0]
@@ -134,7 +143,8 @@ def unstarted(problem: ODESnapshot, method: str, settings: Mapping[str, Any]) ->
         phase="start",
         on_path=False,
         mu=0.0,
-        objective=equations.sign * float(grid.weights @ rows[:, 0] + ends[0]),
+        objective=equations.sign
+        * float(grid.weights @ rows[:, 0] + ends[0] + instance.misfit(trajectory)),
         intervals=grid.intervals,
         residual=math.nan,
     )
@@ -184,6 +194,7 @@ def _solution(
         closed_kinks=form.closed,
         edges=form.edges,
         waived=form.waived,
+        reduced=form.reduced,
         remedies=tuple(dict.fromkeys(remedies)),
         damping=state.damping,
     )
@@ -203,7 +214,7 @@ def _in_hand(events: Events) -> Outcome | None:
 def _iterate(event: Event, number: int, former_mu: float = math.nan) -> ODEIterate:
     position, nlp, state = event.position, event.position.nlp, _state_of(event)
     grid, equations, duals = nlp.grid, nlp.instance.equations, state.duals
-    duration = nlp.instance.duration(state.trajectory.parameters)
+    duration = nlp.instance.timing(state.trajectory.parameters).duration
     details = event.details
     if duals.mu / duration < 0.9999 * former_mu:
         details = {"sigma": duals.mu / duration / former_mu} | details
@@ -224,31 +235,55 @@ def _iterate(event: Event, number: int, former_mu: float = math.nan) -> ODEItera
 def _in_user_terms(state: _State, step: Step) -> ODEIterate:
     instance, trajectory, duals = state.instance, state.trajectory, state.duals
     grid, equations, structure = trajectory.grid, instance.equations, instance.problem.structure
-    duration = instance.duration(trajectory.parameters)
-    names = [variable.name for variable in structure.states]
-    states = trajectory.states[:-1] if grid.scheme.explicit else trajectory.states[1:]
+    timing, names = instance.timing(trajectory.parameters), [v.name for v in structure.states]
     statics = trajectory.parameters[equations.margins :].tolist()
     parameters = dict(zip((parameter.name for parameter in structure.parameters), statics))
-    if equations.free_time:
-        parameters["tf"] = instance.start + duration
-    labels, ends = equations.point.inequalities, equations.ends
+    if isinstance(structure.start, Variable):
+        parameters["t0"] = float(timing.knots[0])
+    if equations.timeline.times[-1] is None:
+        parameters["tf"] = float(timing.knots[-1])
+    ends, mesh, cuts = equations.ends, timing.time_of(grid.breaks), grid.knots[1:-1]
+    spans = (grid.knots[list(equations.timeline.knots_of(i))] for i in range(len(structure.phases)))
     return ODEIterate(
         step=step,
         scheme=grid.scheme_name,
-        mesh=instance.start + duration * grid.breaks,
-        t=instance.start + duration * grid.tau,
-        states=dict(zip(names, states.T)),
+        mesh=mesh,
+        t=timing.time_of(grid.tau),
+        states=dict(zip(names, trajectory.states[grid.point_rows].T)),
         initial=dict(zip(names, trajectory.states[0].tolist())),
         final=dict(zip(names, trajectory.states[-1].tolist())),
         controls=dict(zip((control.name for control in structure.controls), trajectory.controls.T)),
         parameters=parameters,
         costates=dict(zip(names, duals.lam.T)),
-        w=dict(zip(labels, duals.w.T)),
-        eta=dict(zip(labels, duals.eta.T / duration)),
+        w=_by_label(equations, grid, duals.w),
+        eta=_by_label(equations, grid, duals.eta / timing.pace(grid.tau)[:, None]),
         multipliers=dict(
             zip(
                 ends.equalities + ends.inequalities,
                 [*duals.end_lam.tolist(), *duals.end_eta.tolist()],
             )
         ),
+        phases={
+            p.name: (float(mesh[a]), float(mesh[b]))
+            for p, (a, b) in zip(structure.phases if structure.phases[0].name else (), spans)
+        },
+        cuts=tuple(cuts.tolist()),
+        restarts=dict(zip(names, trajectory.states[grid.end_rows[2::2]].T)) if cuts.size else {},
     )
+
+
+def _by_label(equations: Equations, grid: Grid, table: np.ndarray) -> dict[str, np.ndarray]:
+    part = equations.point
+    if len(part.wording) == 1:
+        return dict(zip(part.inequalities, table.T))
+    series: dict[str, np.ndarray] = {}
+    starts = np.searchsorted(
+        np.take(equations.timeline.phases, grid.point_segments), range(len(part.wording) + 1)
+    )
+    for column, labels in zip(table.T, part.wording[:, part.block.inequalities].T):
+        for label, first, last in zip(labels, starts, starts[1:]):
+            if label and label not in series:
+                series[label] = np.full(len(column), np.nan)
+            if label:
+                series[label][first:last] = column[first:last]
+    return series

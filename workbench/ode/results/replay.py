@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 from workbench.ode.collocation.scaling import Scaling, scaling_for, state_ranges
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.pointwise import bound
+from workbench.ode.formulas.timing import segments_at
 
 _PLACES = np.linspace(0.0, 1.0, 9)  # in each interval, mostly between its nodes
 _RTOL = 1e-11  # below any tolerance that is checked
@@ -49,7 +50,7 @@ def replay(
     equations, grid = instance.equations, trajectory.grid
     point, ends = equations.point, equations.ends
     tau = instance.inside(grid, _PLACES)
-    lower, upper = instance.lower[instance.controls], instance.upper[instance.controls]
+    lower, upper = instance.box(grid.interval_segments, instance.controls)[:, :, None]
     controls = grid.scheme.basis.values(_PLACES) @ grid.by_interval(trajectory.controls)
     controls = np.clip(controls, lower, upper).reshape(len(tau), -1)
     scaling = scaling_for(instance, trajectory, sizes)
@@ -57,7 +58,8 @@ def replay(
     tallies = _integrate(instance, trajectory, scaling)
     cost, states = tallies[-1, 0], tallies[:, 1:]
 
-    at_ends = instance.end_values(trajectory.ends(final=states[-1]))
+    true = _with_ends(trajectory, states)
+    at_ends = instance.end_values(true.ends())
     along = instance.values(trajectory.join(states, controls), tau)
     violations: dict[str, float] = {}
     relative: list[float] = []
@@ -67,8 +69,14 @@ def replay(
     ):
         breach = np.maximum(-values, 0.0)
         breach[:, part.block.equalities] = np.abs(values[:, part.block.equalities])
-        labels = ("", *part.equalities, *part.inequalities)
-        violations |= dict(zip(labels[first:], breach.max(axis=0)[first:].tolist()))
+        phases = np.take(equations.timeline.phases, segments_at(tau, grid.segments))[: len(breach)]
+        for phase, labels in enumerate(
+            part.wording[:, first:] if part is point else part.wording[:1, first:]
+        ):
+            for label, gap in zip(labels, breach[phases == phase].max(axis=0)[first:].tolist()):
+                violations |= (
+                    {label: np.max([gap, violations.get(label, 0.0)]).item()} if label else {}
+                )
         worst = breach.max(axis=0)
         if part is point:
             # Beside a switch, a limit on a control may be broken for an instant.
@@ -77,27 +85,36 @@ def replay(
             worst[brief] = 100 * grid.widths @ means
         relative += list((np.minimum(worst, breach.max(axis=0)) / rows)[first:])
     gaps = np.abs(states - grid.interpolate_states(trajectory.states, tau)).max(axis=0)
-    replayed = float(equations.sign * (cost + at_ends[0, 0]))
+    total = float(equations.sign * (cost + at_ends[0, 0] + instance.misfit(true)))
     names = [state.name for state in instance.problem.structure.states]
     # Errors add up along the horizon, and are larger inside an interval than at its end.
     ok = (
-        abs(replayed - objective) <= 100 * level * max(abs(objective), scaling.objective)
+        abs(total - objective) <= 100 * level * max(abs(objective), scaling.objective)
         and (gaps <= min(1e3 * level, 0.1) * size)[: len(names)].all()
         and (np.array(relative) <= min(1e3 * level, 0.1)).all()
     )
     return Replay(
-        t=instance.start + instance.duration(trajectory.parameters) * tau,
+        t=instance.timing(trajectory.parameters).time_of(tau),
         states=dict(zip(names, states.T)),
-        objective=replayed,
-        objective_gap=abs(replayed - objective),
+        objective=total,
+        objective_gap=abs(total - objective),
         state_gaps=dict(zip(names, gaps.tolist())),
         violations=violations,
         ok=bool(ok),
     )
 
 
-def final_states(instance: Instance, trajectory: Trajectory, scaling: Scaling) -> np.ndarray:
-    return _integrate(instance, trajectory, scaling)[-1, 1:]
+def replayed(instance: Instance, trajectory: Trajectory, scaling: Scaling) -> Trajectory:
+    """The trajectory with the integrator's states at the ends of its intervals."""
+    return _with_ends(trajectory, _integrate(instance, trajectory, scaling)[:, 1:])
+
+
+def _with_ends(trajectory: Trajectory, samples: np.ndarray) -> Trajectory:
+    states, grid = trajectory.states.copy(), trajectory.grid
+    states[grid.node_rows[:, [0, -1]]] = samples.reshape(grid.intervals, len(_PLACES), -1)[
+        :, [0, -1]
+    ]
+    return replace(trajectory, states=states)
 
 
 def _integrate(instance: Instance, trajectory: Trajectory, scaling: Scaling) -> np.ndarray:
@@ -107,22 +124,22 @@ def _integrate(instance: Instance, trajectory: Trajectory, scaling: Scaling) -> 
     z, clock = trajectory.points()[:1].copy(), np.zeros(1)
     values = np.empty(sum(block.counts))
     function = bound(block.values, 1, [z, clock, instance.constants], [values])
-    lower, upper = instance.lower[instance.controls], instance.upper[instance.controls]
+    lower, upper = box = np.empty((2, block.size))
     slopes = block.linearize(trajectory.points(), grid.tau, instance.constants)[1]
     decay = np.abs(slopes[:, (block.rows == block.columns + 1) & (block.rows <= len(sizes) - 1)])
     stiff = grid.by_interval(decay).max(axis=(1, 2), initial=0.0) * grid.widths > _STIFF
-    budget = [0]
+    budget, steering = [0], instance.controls
 
     def rates(place: float, tally: np.ndarray, index: int, controls: np.ndarray) -> np.ndarray:
         z[0, instance.states] = tally[1:]
         control = grid.scheme.basis.values(np.array([place]))[0] @ controls
-        z[0, instance.controls] = np.minimum(np.maximum(control, lower), upper)
+        z[0, instance.controls] = np.minimum(np.maximum(control, lower[steering]), upper[steering])
         clock[0] = (
             grid.breaks[index] + grid.widths[index] * place + instance.nudge * (1 - 2 * place)
         )
         function.run()
         if not np.isfinite(values[: len(tally)]).all():
-            z[0] = np.clip(z[0], instance.lower, instance.upper)
+            z[0] = np.clip(z[0], lower, upper)
             function.run()
         budget[0] -= 1
         if budget[0] < 0 or not np.isfinite(values[: len(tally)]).all():
@@ -132,7 +149,11 @@ def _integrate(instance: Instance, trajectory: Trajectory, scaling: Scaling) -> 
     tallies = np.full((grid.intervals, len(_PLACES), len(sizes)), np.nan)
     tally = np.append(0.0, trajectory.states[0])
     for index, controls in enumerate(grid.by_interval(trajectory.controls)):
-        budget[0] = _EVALUATIONS_PER_INTERVAL
+        budget[0], segment = _EVALUATIONS_PER_INTERVAL, grid.interval_segments[index]
+        if index == grid.knots[segment]:
+            box[:] = instance.box(np.array([segment]))[:, 0]
+            if segment:
+                tally[1:] = instance.jumped(segment, tally[None, 1:], trajectory.parameters)[0]
         method = "Radau" if stiff[index] else "DOP853"
         accuracy = {"rtol": _RTOL, "atol": _RTOL * sizes, "first_step": 1.0}
         try:
@@ -143,5 +164,5 @@ def _integrate(instance: Instance, trajectory: Trajectory, scaling: Scaling) -> 
             break
         if not result.success:
             break
-        tallies[index], tally = result.y.T, result.y[:, -1]
+        tallies[index], tally = result.y.T, result.y[:, -1].copy()
     return tallies.reshape(-1, len(sizes))

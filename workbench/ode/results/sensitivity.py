@@ -13,27 +13,28 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from workbench.model.formulas.formula import Formula
+from workbench.model.formulas.formula import Formula, parse
+from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.model.ode.snapshot import ODESnapshot
-from workbench.model.ode.structure import ODEStructure, Variable
+from workbench.model.ode.structure import ODEStructure
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.jumps import Jump, jumps_along
-from workbench.ode.formulas.pointwise import SYMBOLIC_LOCK, tabulate
+from workbench.ode.formulas.pointwise import tabulate
+from workbench.ode.formulas.timing import Timer
 from workbench.ode.newton.system import NewtonSystem, Position, Residual
 
 
-def _constants_chain(problem: ODESnapshot) -> tuple[np.ndarray, np.ndarray]:
-    """How all constants, and the start and a fixed duration, follow a change of each constant."""
+def _chain(problem: ODESnapshot, formulas: tuple[Formula, ...]) -> np.ndarray:
+    """How all constants, and then these formulas of them, follow a change of each constant."""
     derived = tuple((one.name, one.formula) for one in problem.declared if one.formula.names)
     values = np.array([problem.constants[name] for name in problem.structure.constants], float)
     with SYMBOLIC_LOCK:
-        slopes = _chain_function(problem.structure, derived)(values).full()
-    return slopes[: len(values)], slopes[len(values) :]
+        return _chain_function(problem.structure, derived, formulas)(values).full()
 
 
 @lru_cache(maxsize=64)
 def _chain_function(
-    structure: ODEStructure, derived: tuple[tuple[str, Formula], ...]
+    structure: ODEStructure, derived: tuple[tuple[str, Formula], ...], formulas: tuple[Formula, ...]
 ) -> ca.Function:
     count, functions = len(structure.constants), structure.functions()
     values, changes = ca.SX.sym("value", count), ca.SX.sym("change", count)
@@ -42,9 +43,8 @@ def _chain_function(
     names.update(zip(structure.constants, ca.vertsplit(values + changes)))
     for name, formula in derived:
         names[name] = change[name] + formula.evaluate(names, functions)
-    start = structure.start.evaluate(names, functions)
-    end = start if isinstance(structure.end, Variable) else structure.end.evaluate(names, functions)
-    following = ca.vertcat(ca.SX(0, 1), *(names[name] for name in change), start, end - start)
+    others = (formula.evaluate(names, functions) for formula in formulas)
+    following = ca.vertcat(ca.SX(0, 1), *(names[name] for name in change), *others)
     slopes = ca.substitute(ca.jacobian(following, changes), changes, ca.SX.zeros(count))
     return ca.Function("chain", [values], [slopes])
 
@@ -71,13 +71,34 @@ class Sensitivities:
         self._instance = instance = position.nlp.instance
         self._names = instance.problem.structure.constants
         self._trajectory = self._nlp.trajectory(position.point.x)
-        self._chain, self._clock = _constants_chain(instance.problem)
+        timeline = instance.equations.timeline
+        stops = [parse(text) for text, _ in timeline.waypoints]
+        times = tuple(dict.fromkeys(filter(None, (*timeline.times, *timeline.lengths, *stops))))
+        chain = _chain(instance.problem, times)
+        self._chain, self._times = (
+            chain[: len(self._names)],
+            dict(zip(times, chain[len(self._names) :])),
+        )
         nlp = self._nlp
         slopes = nlp.lagrangian_by_constants(position.point)
         moving = self._jump_terms()
         self._moves_jump = (moving @ self._chain) != 0
         slopes = instance.equations.sign * (nlp.scaling.objective * slopes + moving) @ self._chain
+        slopes[self._parts_times()] = np.nan
         self.objective: dict[str, float] = dict(zip(self._names, slopes.tolist()))
+
+    def _parts_times(self) -> np.ndarray:
+        """The constants that move a knot away from a reading or a waypoint that lies on it."""
+        instance, timeline = self._instance, self._instance.equations.timeline
+        resting = [(knot, self._times[parse(text)]) for text, knot in timeline.waypoints]
+        for _, data in instance.readings:
+            places = np.unique(data[:, 0] * instance.equations.segments)
+            resting += [(round(p), 0.0) for p in places if abs(p - round(p)) < 1e-12]
+        parted = np.zeros(len(self._names), dtype=bool)
+        for knot, slopes in resting:
+            if time := timeline.times[knot]:
+                parted |= ~np.isclose(self._times[time], slopes)
+        return parted
 
     def _jump_terms(self) -> np.ndarray:
         """Moving a jump of the data in time trades the Hamiltonian before it for the one after."""
@@ -116,6 +137,8 @@ class Sensitivities:
             raise ValueError(
                 f"{constant} moves a jump in the data, so the trajectory has no derivative by it"
             )
+        if np.isnan(self.objective[constant]):
+            raise ValueError(f"{constant} parts a given time from the end that it lies on")
         c, g, dual = (slopes @ self._chain[:, index] for slopes in self._by_constants)
         residual = Residual(dual, c, g, 0 * g)
         return self._nlp.trajectory(self._system.solve(residual).x)
@@ -125,18 +148,19 @@ class Sensitivities:
     ) -> Callable[[np.ndarray | float], np.ndarray] | float:
         """d(name)/d(constant) at fixed times: a function of t, or a number for a static unknown."""
         instance, base = self._instance, self._trajectory
-        index, grid = instance.index_of(name), base.grid
-        change = self._change(constant)
-        start_change, duration_change = self._clock[:, self._names.index(constant)]
-        if instance.equations.free_time:
-            duration_change = change.parameters[-1]
-        if index >= instance.parameters.start:
-            own = change.parameters[index - instance.parameters.start]
-            return float(own + start_change * (name == "tf"))
-        duration = instance.duration(base.parameters)
+        grid, change, column = base.grid, self._change(constant), self._names.index(constant)
+        timing = instance.timing(base.parameters)
+        # Times are linear in the given and the free ones, so the same map moves their changes.
+        moves = Timer(instance.equations.timeline, lambda f: self._times[f][column])(
+            change.parameters
+        )
+        if name in ("t0", "tf") and all(v.name != name for v in instance.variables.values()):
+            return float(moves.knots[-(name == "tf")])
+        if (index := instance.index_of(name)) >= instance.parameters.start:
+            return float(change.parameters[index - instance.parameters.start])
 
         def derivative(t: np.ndarray | float) -> np.ndarray:
-            tau = instance.tau_of(t, base.parameters)
+            tau = timing.tau_of(t)
             place, at = grid.locate(tau)
             if index < instance.controls.start:
                 basis, nodes = (
@@ -146,8 +170,12 @@ class Sensitivities:
             else:
                 basis = grid.scheme.basis
                 nodes = grid.by_interval(base.controls)[..., index - instance.controls.start]
-            slope = (basis.slopes(at) * nodes[place]).sum(axis=1) / grid.widths[place] / duration
-            drift = start_change + tau * duration_change
+            slope = (
+                (basis.slopes(at) * nodes[place]).sum(axis=1)
+                / grid.widths[place]
+                / timing.pace(tau)
+            )
+            drift = np.interp(tau, np.linspace(0, 1, len(moves.knots)), moves.knots)
             return (change.at(tau)[:, index] - slope * drift).reshape(np.shape(t))[()]
 
         return derivative

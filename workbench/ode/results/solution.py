@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,16 +11,17 @@ import numpy as np
 
 from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.transcription import Transcription
-from workbench.ode.formulas.edges import Edge
 from workbench.ode.formulas.instance import Formulation, Instance, Multipliers, Trajectory
-from workbench.ode.formulas.kinks import Lift
 from workbench.ode.formulas.pointwise import tabulate
 from workbench.ode.iterate import ODEIterate, Step
 from workbench.ode.newton.system import Position
 from workbench.ode.results.arcs import Arc, find_arcs
 from workbench.ode.results.coercivity import coercivity
 from workbench.ode.results.control_curve import limited_controls
+from workbench.ode.results.fit import Fit
 from workbench.ode.results.sensitivity import Sensitivities
+from workbench.ode.symbols.edges import Edge
+from workbench.ode.symbols.kinks import Lift
 from workbench.solving import Solution
 
 if TYPE_CHECKING:
@@ -32,7 +33,10 @@ Curve = Callable[[Any], np.ndarray]
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ODESolution(Solution):
-    """`solution["x"]` is a function of t for a state, control or definition, else a number."""
+    """`solution["x"]` is a function of t for a state, control or definition, else a number.
+
+    A vector adds a last axis. At a jump, a function gives the value just before it.
+    """
 
     last: ODEIterate
     path: tuple[ODEIterate, ...]  # the points of the central path, or every iterate
@@ -49,6 +53,8 @@ class ODESolution(Solution):
     edges: tuple[Edge, ...] = ()
     waived: tuple[int, ...] = ()
     remedies: tuple[str, ...] = ()  # those that the run needed, in order
+    reduced: bool = False
+    fit: Fit | None = None  # of a success with measurements
 
     def __post_init__(self) -> None:
         # Saved runs may mark a waived end condition by a huge size instead.
@@ -61,26 +67,41 @@ class ODESolution(Solution):
     def intervals(self) -> int:
         return self.trajectory.grid.intervals
 
+    @property
+    def phases(self) -> Mapping[str, tuple[float, float]]:
+        """The start and the end of each phase."""
+        return self.last.phases
+
     def report(self) -> dict[str, Any]:
         report = super().report() | {
             "intervals": self.intervals,
             "error_estimate": self.error_estimate,
             "remedies": list(self.remedies),
         }
+        if self.last.parameters:
+            report["parameters"] = dict(self.last.parameters)
+        if self.phases:
+            report["phases"] = {name: list(span) for name, span in self.phases.items()}
+        if self.fit:
+            report["standard_errors"] = dict(self.fit.standard_errors)
+            report["undetermined"] = list(self.fit.undetermined)
         if self.method == "sqp":
             report["residuals"] = [step.residual for step in self.steps]
         return report
 
     def __getitem__(self, name: str) -> Any:
-        instance = self.instance
-        definitions = [entry[0] for entry in self.problem.structure.definitions]
+        instance, structure = self.instance, self.problem.structure
+        definitions = structure.defined
+        known = [*definitions, *(variable.name for variable in instance.variables.values())]
+        if entries := _entries(name, known):
+            return _stacked([self[entry] for entry in entries], entries[-1])
         if name in definitions:
             function, column = instance.equations.definitions, definitions.index(name)
             return self._curve(
                 lambda tau: tabulate(function, self._z(tau), tau, instance.constants)[0][:, column]
             )
-        if name == "tf":
-            return float(self.last.mesh[-1])
+        if name in ("t0", "tf") and name not in known:
+            return float(self.last.mesh[-(name == "tf")])
         index = instance.index_of(name)
         if name in self.last.parameters:
             return self.last.parameters[name]
@@ -88,6 +109,8 @@ class ODESolution(Solution):
 
     def costate(self, name: str) -> Curve:
         """The costate of a state: λ′ = −∂H/∂y, for the objective written as a minimum."""
+        if entries := _entries(name, self.last.states):
+            return _stacked(list(map(self.costate, entries)), entries[-1])
         if name not in self.last.states:
             raise KeyError(f"no state {name!r}; there are: {', '.join(self.last.states)}")
         column = self.duals.lam[:, [self.instance.index_of(name)]]
@@ -101,12 +124,15 @@ class ODESolution(Solution):
             rows = instance.values(self._z(tau), tau)[:, : 1 + instance.states.stop]
             costates = trajectory.grid.interpolate(self.duals.lam[:, instance.states], tau)
             total = rows[:, 0] + (costates * rows[:, 1:]).sum(axis=1)
-            return total / instance.duration(trajectory.parameters)
+            return total / instance.timing(trajectory.parameters).pace(tau)
 
         return self._curve(values)(t)
 
     def bounds(self) -> dict[str, tuple[float, float]]:
-        """The lower and upper bound of each state and control; infinite where there is none."""
+        """The lower and upper bound of each state and control; infinite where there is none.
+
+        Of bounds that differ between phases, the widest.
+        """
         instance = self.instance
         return {
             variable.name: (float(instance.lower[index]), float(instance.upper[index]))
@@ -131,7 +157,7 @@ class ODESolution(Solution):
         plain = Instance(
             self.problem,
             self.trajectory.grid.scheme.explicit,
-            Formulation(Lift.NOTHING, edges=self.edges),
+            Formulation(Lift.NOTHING, edges=self.edges, reduced=False),
         )
         trajectory, sizes = own.unlifted(self._limited), self.scaling.sizes[own.unlifted_index]
         level = float(np.fmax(self.error_estimate, self.settings["tol"]))
@@ -159,7 +185,9 @@ class ODESolution(Solution):
     def instance(self) -> Instance:
         """The problem in standard form. For the package's own use."""
         lift = Lift(self.lifted + self.lifted_roundings)
-        form = Formulation(lift, self.closed_kinks, self.edges, waived=self.waived)
+        form = Formulation(
+            lift, self.closed_kinks, self.edges, waived=self.waived, reduced=self.reduced
+        )
         return Instance(self.problem, self.trajectory.grid.scheme.explicit, form)
 
     @cached_property
@@ -170,12 +198,30 @@ class ODESolution(Solution):
     def _z(self, tau: np.ndarray) -> np.ndarray:
         z, instance = self._limited.at(tau), self.instance
         controls = instance.controls
-        z[:, controls] = np.clip(z[:, controls], instance.lower[controls], instance.upper[controls])
+        z[:, controls] = np.clip(z[:, controls], *instance.box_at(tau, controls))
         return z
 
     def _curve(self, values: Callable[[np.ndarray], np.ndarray]) -> Curve:
         def curve(t: Any) -> np.ndarray:
-            tau = self.instance.tau_of(t, self.trajectory.parameters)
+            tau = self.instance.timing(self.trajectory.parameters).tau_of(t)
             return values(tau).reshape(np.shape(t))[()]
 
         return curve
+
+
+def _entries(name: str, known: Iterable[str]) -> list[str]:
+    """Of a vector or a matrix, in the order of their indices."""
+    return sorted({entry for entry in known if entry.startswith(f"{name}[")}, key=_index)
+
+
+def _index(entry: str) -> list[int]:
+    return [int(text) for text in entry.partition("[")[2][:-1].split(",")]
+
+
+def _stacked(entries: list[Any], last: str) -> Any:
+    shape = [index + 1 for index in _index(last)]
+    if not callable(entries[0]):
+        return np.reshape(entries, shape)
+    return lambda t: np.stack([entry(t) for entry in entries], axis=-1).reshape(
+        *np.shape(t), *shape
+    )

@@ -60,13 +60,14 @@ def begin(
     """One attempt to reach the path at `FIRST_MU`, from the hint or else from the guess."""
     if attempt.in_ball and (ball := filled(instance)):
         hint = yield from _shape_from(ball, instance, grid, attempt)
-    if not attempt.early_exit or grid.intervals <= 2 * _SEARCH_INTERVALS:
+    rough = instance.grid(_SEARCH_INTERVALS, adaptive=True)
+    if not attempt.early_exit or grid.intervals <= 2 * rough.intervals:
         return (yield from _search(instance, grid, attempt, hint))
     if not attempt.softness:  # a convex problem needs no search, and so no coarse mesh
         with suppress(NotConvexError):
             return (yield from _search(instance, grid, replace(attempt, convex_only=True), hint))
     # The search may be long, and what it finds does not depend on the mesh.
-    found = yield from _search(instance, Grid.uniform(_SEARCH_INTERVALS), attempt, hint)
+    found = yield from _search(instance, rough, attempt, hint)
     yield Event(found.position, FIRST_MU, "start", found.details)
     coarse, point = found.position.nlp, unwrapped(found.position).point
     nlp = Transcription(instance, grid, coarse.scaling, FIRST_DAMPING)

@@ -10,8 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from workbench.ode.collocation.scaling import PLACES, at_ends, typical
-from workbench.ode.formulas.instance import Instance, Trajectory
+from workbench.ode.collocation.scaling import at_ends, places, some_readings, typical
+from workbench.ode.formulas.instance import Instance, Readings, Trajectory
+from workbench.ode.formulas.pointwise import tabulate
 
 _PROBES = 10.0 ** np.arange(-15.0, 15.1, 0.5)  # moves that span any choice of units
 
@@ -19,9 +20,9 @@ _PROBES = 10.0 ** np.arange(-15.0, 15.1, 0.5)  # moves that span any choice of u
 def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
     """The size of each unknown, before anything is solved."""
     states, lower, upper = instance.states, instance.lower, instance.upper
-    z = guess.at(PLACES)
+    z = guess.at(tau := places(instance))
     point = _Response(
-        lambda moved: instance.values(moved, np.resize(PLACES, len(moved))), z, lower, upper
+        lambda moved: instance.values(moved, np.resize(tau, len(moved))), z, lower, upper
     )
     cap = np.where(upper > lower, (upper - lower) / 2, np.inf)
     data = np.vstack([guess.states, instance.given("initial"), instance.given("final")])
@@ -35,8 +36,8 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
     sizes[states] = np.where(travel > 1e-9 * magnitude[states], travel, 0.0)
     provisional = (sizes == 0) & is_state & (magnitude > 0)
     sizes[provisional] = magnitude[provisional]
-    if instance.equations.free_time:
-        sizes[-1] = magnitude[-1]
+    sizes[instance.lengths] = magnitude[instance.lengths]
+    sizes[instance.times] = instance.timing(guess.parameters).duration
     sizes = np.minimum(sizes, cap)
 
     def to_move_states() -> np.ndarray:
@@ -141,6 +142,20 @@ def _motion(point: _Response, sizes: np.ndarray, states: int) -> np.ndarray:
     return np.concatenate([drive / np.maximum(1.0, decay), np.zeros(len(sizes) - states)])
 
 
+def _model_response(
+    instance: Instance, guess: Trajectory, readings: Readings
+) -> tuple[_Response, np.ndarray]:
+    """Of a measurement's model, and the size of its readings."""
+    some = some_readings(readings.data)
+
+    def model(z: np.ndarray) -> np.ndarray:
+        data = np.resize(some, (len(z), some.shape[1]))
+        return tabulate(readings.misfit.model, z, data, instance.constants)[0]
+
+    response = _Response(model, guess.at(some[:, 0]), instance.lower, instance.upper)
+    return response, typical(readings.data[:, 2:3])
+
+
 class _Rows:
     """The cost and constraints of both blocks, for unknowns that the dynamics say nothing of."""
 
@@ -148,6 +163,7 @@ class _Rows:
         bounds = (at_ends(instance, limit) for limit in (instance.lower, instance.upper))
         self._point, self._ends = point, _Response(instance.end_values, guess.ends(), *bounds)
         self._owners = at_ends(instance, np.arange(len(instance.lower)))
+        self._models = [_model_response(instance, guess, own) for own in instance.readings]
 
     def _places(self, index: int) -> list[int]:
         return np.flatnonzero(self._owners == index).tolist()
@@ -159,6 +175,7 @@ class _Rows:
         found = np.zeros(len(sizes))
         for index in np.flatnonzero(sizes == 0).tolist():
             moves = [self._ends.reach(place, goals[1]) for place in self._places(index)]
+            moves += [response.reach(index, level) for response, level in self._models]
             found[index] = min(
                 filter(None, [self._point.reach(index, goals[0]), *moves]), default=0.0
             )

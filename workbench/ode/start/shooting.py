@@ -10,42 +10,53 @@ import numpy as np
 from workbench.ode.collocation.scaling import scaling_for
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.pointwise import Block
+from workbench.ode.grid import Grid
 from workbench.ode.start.probing import guessed_sizes
 
-_TAU = np.linspace(0.0, 1.0, 201)  # enough steps for a guess, which need not be accurate
+_STEPS, _LEAST_STEPS = 200, 10  # in all, and in a segment; a guess need not be accurate
 _SHOTS = 48  # simulated together, at little more than the cost of one
 _MOST_CYCLES = 8  # half waves over the horizon; a first mesh resolves no more
 
 
+def _times(instance: Instance) -> np.ndarray:
+    """The τ of the simulation's steps, with a row for each segment."""
+    count = instance.equations.segments
+    nodes = np.linspace(0.0, 1.0, max(_STEPS // count, _LEAST_STEPS) + 1)
+    return instance.inside(Grid.uniform(1, segments=count), nodes).reshape(count, -1)
+
+
 def simulated(instance: Instance, plain: Trajectory) -> Trajectory:
     """The guess with the states that its controls produce."""
-    return _on_grid(instance, plain, _integrated(instance, plain.at(_TAU)[None])[0])
+    return _on_grid(
+        instance, plain, _integrated(instance, plain.at(_times(instance).ravel())[None])[0]
+    )
 
 
 def best_shot(instance: Instance, plain: Trajectory) -> Trajectory:
     """Of extreme, constant and waving controls, the one that comes closest to the constraints."""
     sizes, controls = guessed_sizes(instance, plain), instance.controls
-    random = np.random.default_rng(0)
+    random, tau = np.random.default_rng(0), _times(instance).ravel()
     level, swing, pace, phase = random.uniform(-1, 1, (4, _SHOTS, 1, len(sizes[controls])))
     swing[: _SHOTS // 4] = 0.0
     level[0], level[1] = -1.0, 1.0
-    cycles = _MOST_CYCLES ** np.abs(pace) / 2 * _TAU[:, None] + phase
+    cycles = _MOST_CYCLES ** np.abs(pace) / 2 * tau[:, None] + phase
     shape = np.clip(level * (1 - np.abs(swing)) + swing * np.sin(2 * np.pi * cycles), -1, 1)
-    z = np.repeat(plain.at(_TAU)[None], _SHOTS, axis=0)
-    lower, upper = instance.lower[controls], instance.upper[controls]
+    z = np.repeat(plain.at(tau)[None], _SHOTS, axis=0)
+    lower, upper = instance.box_at(tau, controls)
     low = np.where(np.isfinite(lower), lower, z[..., controls] - 3 * sizes[controls])
     high = np.where(np.isfinite(upper), upper, z[..., controls] + 3 * sizes[controls])
     z[..., controls] = low + (high - low) * (1 + shape) / 2
     z = _integrated(instance, z, within_bounds=False)
 
     scaling, equations = scaling_for(instance, plain, sizes), instance.equations
-    along = instance.values(z.reshape(-1, len(sizes)), np.tile(_TAU, _SHOTS)) / scaling.point_rows
+    along = instance.values(z.reshape(-1, len(sizes)), np.tile(tau, _SHOTS)) / scaling.point_rows
     along[:, 1 : 1 + equations.states] = 0.0
-    ends = [z[:, 0, instance.states], z[:, -1, instance.states], z[:, 0, instance.parameters]]
+    nodes = z.reshape(_SHOTS, equations.segments, -1, len(sizes))[:, :, [0, -1], instance.states]
+    ends = [nodes.reshape(_SHOTS, -1), z[:, 0, instance.parameters]]
     misses = _miss(equations.point.block, along).reshape(_SHOTS, -1).mean(axis=1)
     misses += _miss(equations.ends.block, instance.end_values(np.hstack(ends)) / scaling.end_rows)
     best = z[np.nan_to_num(misses, nan=np.inf).argmin()]
-    return _on_grid(instance, plain, np.clip(best, instance.lower, instance.upper))
+    return _on_grid(instance, plain, np.clip(best, *instance.box_at(tau)))
 
 
 def _miss(block: Block, rows: np.ndarray) -> np.ndarray:
@@ -61,8 +72,14 @@ def _integrated(instance: Instance, z: np.ndarray, within_bounds: bool = True) -
     block, count = instance.equations.point.block, instance.equations.states
     entries = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
     jacobian = np.zeros((len(z), count, count))
-    for index, step in enumerate(np.diff(_TAU)):
-        now, tau = z[:, index], np.full(len(z), _TAU[index])
+    times = _times(instance)
+    for index, step in enumerate(np.diff(times.ravel())):
+        now, tau = z[:, index], np.full(len(z), times.flat[index])
+        knot, within = divmod(index + 1, times.shape[1])
+        if not within:
+            after = instance.jumped(knot, now[:, :count], now[:, instance.parameters])
+            z[:, index + 1, :count] = np.where(np.isfinite(after), after, now[:, :count])
+            continue
         values, slopes = block.linearize(now, tau, instance.constants)
         jacobian[:, block.rows[entries] - 1, block.columns[entries]] = np.nan_to_num(
             slopes[:, entries]
@@ -71,16 +88,20 @@ def _integrated(instance: Instance, z: np.ndarray, within_bounds: bool = True) -
         with suppress(np.linalg.LinAlgError):
             ahead[:, :count] += np.linalg.solve(np.eye(count) / step - jacobian / 2, rates)[..., 0]
         if within_bounds:
-            ahead = np.clip(ahead, instance.lower, instance.upper)
+            ahead = np.clip(ahead, *instance.box(np.array([knot])))
         tame = np.isfinite(instance.values(ahead, tau) ** 8).all(axis=1, keepdims=True)
         z[:, index + 1, :count] = np.where(tame, ahead, now)[:, :count]
     return z
 
 
 def _on_grid(instance: Instance, plain: Trajectory, z: np.ndarray) -> Trajectory:
+    grid, times = plain.grid, _times(instance).ravel()
+
     def sampled(group: slice, tau: np.ndarray) -> np.ndarray:
-        columns = [np.interp(tau, _TAU, column) for column in z.T[group]]
+        columns = [np.interp(tau, times, column) for column in z.T[group]]
         return np.reshape(columns, (-1, len(tau))).T
 
-    states = sampled(instance.states, plain.grid.state_tau)
-    return replace(plain, states=states, controls=sampled(instance.controls, plain.grid.tau))
+    state_tau = grid.state_tau.copy()
+    state_tau[grid.end_rows] = _times(instance)[:, [0, -1]].ravel()  # each on its side of a jump
+    controls = sampled(instance.controls, instance.evaluation_tau(grid))
+    return replace(plain, states=sampled(instance.states, state_tau), controls=controls)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,8 +33,9 @@ def curves_of(
     grid = grid_of(point)
     inside = grid.spread(np.array([_HAIR, 1 - _HAIR])) if fine else grid.breaks
     even = np.linspace(0, 1, EVEN_SAMPLES[fine])
-    tau = np.unique(np.concatenate([even, grid.breaks, grid.tau, inside]))
-    t = point.mesh[0] + np.ptp(point.mesh) * tau
+    after_cuts = grid.spread(np.array([_HAIR]))[list(point.cuts)]
+    tau = np.unique(np.concatenate([even, grid.breaks, grid.tau, inside, after_cuts]))
+    t = np.interp(tau, grid.breaks, point.mesh)
     with np.errstate(all="ignore"):  # a failed run may end on an overflow
         if answer is not None:
             controls: Series = {name: answer[name](t) for name in point.controls}
@@ -49,10 +51,13 @@ def curves_of(
 
 
 def grid_of(point: ODEIterate) -> Grid:
-    length = np.ptp(point.mesh)
-    if not 0 < length < np.inf:  # a free final time of a failed run
-        return Grid.uniform(len(point.mesh) - 1, point.scheme)
-    return Grid((point.mesh - point.mesh[0]) / length, point.scheme)
+    knots, starts = [0, *point.cuts, len(point.mesh) - 1], []
+    for segment, (first, last) in enumerate(pairwise(knots)):
+        own = point.mesh[first : last + 1]
+        if not (0 < own[-1] - own[0] < np.inf and np.diff(own).all()):  # a length that has vanished
+            own = np.arange(len(own))
+        starts.append(segment + (own[:-1] - own[0]) / (own[-1] - own[0]))
+    return Grid(np.append(np.concatenate(starts) / len(starts), 1.0), point.scheme, len(starts))
 
 
 def polynomials(grid: Grid, series: Series, tau: np.ndarray) -> Series:
@@ -66,7 +71,10 @@ def state_polynomials(grid: Grid, point: ODEIterate, tau: np.ndarray) -> Series:
     if grid.scheme.explicit:
         values = np.vstack([values, list(point.final.values())])
     else:
-        values = np.vstack([list(point.initial.values()), values])
+        starts = [[point.initial[name], *point.restarts.get(name, ())] for name in point.states]
+        values = np.insert(
+            values, grid.scheme.stages * grid.knots[:-1], np.transpose(starts), axis=0
+        )
     return dict(zip(point.states, grid.interpolate_states(values, tau).T))
 
 

@@ -60,7 +60,7 @@ def control(scene: Scene) -> list[Plot]:
 def wind(problem: ODESnapshot, x: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The horizontal and vertical wind, from the problem's own definitions."""
     names = {**problem.constants, "pi": math.pi, "x": x}
-    for name, formula in problem.structure.definitions:
+    for name, formula in problem.structure.phases[0].definitions:
         if formula.names <= names.keys():
             names[name] = formula.evaluate(names, problem.numpy_functions)
     return np.asarray(names["A"]), h * names["B"] / names["h_star"]

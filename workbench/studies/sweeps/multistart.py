@@ -13,9 +13,9 @@ import pandas as pd
 
 from workbench.errors import ProblemError
 from workbench.model import fields, limits
-from workbench.model.formulas.formula import parse
+from workbench.model.formulas.formula import Formula, parse
 from workbench.model.ode.snapshot import ODESnapshot
-from workbench.model.ode.structure import Variable
+from workbench.model.ode.structure import Time, Variable
 from workbench.solving import Solver
 from workbench.studies.sweeps.plan import Plan, Task, whole
 from workbench.studies.sweeps.result import Sweep
@@ -82,7 +82,7 @@ def _scattered(problem: ODESnapshot, random: np.random.Generator) -> ODESnapshot
         given = [
             problem.number(formula)
             for formula in (variable.initial, variable.final, *variable.guess)
-            if formula and formula.names.isdisjoint(("t", "tf"))
+            if formula and formula.names <= {"pi", *problem.constants}
         ]
         centre = float(np.clip(np.mean(given or [0.0]), low, high))
         span = reach * (max(map(abs, [centre, *given])) or 1.0)
@@ -97,25 +97,39 @@ def _scattered(problem: ODESnapshot, random: np.random.Generator) -> ODESnapshot
             problem.number(end) if end else draw(state)
             for end in (state.initial, None, state.final)
         )
-        s = f"((t - {start!r})/(tf - {start!r}))"
         bulge = 4 * middle - 2 * (first + last)
+        s = f"((t - {start})/(tf - {start}))"
         guess = parse(f"{first!r} + {last - first!r}*{s} + {bulge!r}*{s}*(1 - {s})")
         return replace(state, guess=(guess,))
 
-    start, end = problem.number(structure.start), structure.end
-    if isinstance(end, Variable):
-        duration = problem.number(end.guess[0]) - start if end.guess else 1.0
-        low, high = problem.check_range(end.min, end.max, "time.end")
-        guess = min(max(start + duration * 3 ** random.uniform(-1, 1), low), high)
-        end = replace(end, guess=(parse(guess),))
-    scattered = replace(
-        structure,
-        states=tuple(map(arch, structure.states)),
-        controls=tuple(map(ramp, structure.controls)),
-        parameters=tuple(replace(v, guess=(parse(draw(v)),)) for v in structure.parameters),
-        end=end,
+    def moved(time: Time | None, guess: float) -> Time | None:
+        return replace(time, guess=(parse(guess),)) if isinstance(time, Variable) else time
+
+    schedule, phases = problem.schedule, []
+    knots = schedule.guess(use_ranges=False)
+    times = knots[np.searchsorted(schedule.timeline.phases, range(len(structure.phases) + 1))]
+    end = times[0]
+    start = "t0" if isinstance(structure.start, Variable) else repr(float(times[0]))
+    for phase, length in zip(structure.phases, np.diff(times)):
+        if isinstance(phase.end, Formula):
+            end = problem.number(phase.end)
+        else:
+            length *= 1 if isinstance(phase.duration, Formula) else 3 ** random.uniform(-1, 1)
+            end += length
+        phases.append(
+            replace(phase, end=moved(phase.end, end), duration=moved(phase.duration, length))
+        )
+    # One curve runs through all phases, each of which clips it to its own bounds.
+    curves = {state.name: arch(state).guess for state in structure.states}
+    scattered = replace(structure, phases=tuple(phases)).with_phases(
+        lambda phase: replace(
+            phase,
+            states=tuple(replace(state, guess=curves[state.name]) for state in phase.states),
+            controls=tuple(map(ramp, phase.controls)),
+        )
     )
-    return replace(problem, structure=scattered)
+    parameters = tuple(replace(v, guess=(parse(draw(v)),)) for v in structure.parameters)
+    return replace(problem, structure=replace(scattered, parameters=parameters))
 
 
 class Multistart(Sweep):

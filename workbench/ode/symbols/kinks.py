@@ -13,7 +13,7 @@ one of its pieces as μ falls. This is Scholtes' relaxation, SIAM J. Optim. 11 (
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial, reduce
 from itertools import combinations
@@ -49,7 +49,6 @@ class Rows:
     rates: ca.SX
     equalities: ca.SX
     inequalities: ca.SX
-    others: ca.SX = field(default_factory=lambda: ca.SX(0, 1))
 
 
 class Recorder:
@@ -167,8 +166,8 @@ class Recorder:
                 self.saturates |= _saturates(kink, ca.vertcat(rows.rates, *limits), steered)
                 for part in ("cost", "rates", "equalities", "inequalities"):
                     setattr(rows, part, ca.substitute(getattr(rows, part), kink.symbol, kink.value))
-            exact, rows.others, *self.switches = ca.substitute(
-                [exact, rows.others, *self.switches], [kink.symbol], [kink.value]
+            exact, *self.switches = ca.substitute(
+                [exact, *self.switches], [kink.symbol], [kink.value]
             )
         return lifted, exact
 
