@@ -38,6 +38,9 @@ class Reduced:
         int  # of the derivative that holds along the phase; 0 if the dynamics keep it by themselves
     )
     held: tuple[int, ...]  # the orders that are imposed at the phase's start
+    # How many orders the final values settle as well. Collocation drifts off the equality, so the
+    # derivative gets as many small unknowns added, without which those values could not be met.
+    settled: int = 0
 
 
 class PhaseSymbols(NamedTuple):
@@ -129,10 +132,8 @@ class _Analysis:
         self._steering = slice(len(variables) - len(self._free), len(variables))
         random = np.random.default_rng(0)
         self._points = np.array([self._scattered(v, random) for v in variables]).T
-        self._start, self._times = (
-            times[index],
-            times[index] + (times[index + 1] - times[index]) * random.random(_SAMPLES),
-        )
+        self._span = times[index : index + 2]
+        self._times = np.interp(random.random(_SAMPLES), [0, 1], self._span)
         self.kept: list[ca.SX] = []  # all that is zero along the phase, without a control
 
     def _scattered(self, variable: Any, random: np.random.Generator) -> np.ndarray:
@@ -174,10 +175,12 @@ class _Analysis:
         if not classic:
             self._check_rank(imposed)
         self.kept = [level for levels, _ in chains.values() for level in levels]
-        needed = iter(self._needed([rule for rule, (levels, _) in chains.items() for _ in levels]))
+        owners = [rule for rule, (levels, _) in chains.items() for _ in levels]
+        first, last = (iter(self._needed(owners, key)) for key in ("initial", "final"))
         for rule, (levels, order) in chains.items():
-            held = tuple(k for k in range(len(levels)) if next(needed))
-            yield Reduced(self._index, rule, order, held)
+            held = tuple(k for k in range(len(levels)) if next(first))
+            settled = sum(not next(last) for _ in levels)
+            yield Reduced(self._index, rule, order, held, settled * bool(order))
 
     def _chain(self, rule: Constraint) -> tuple[list[ca.SX], bool]:
         """Its derivatives up to the first that is steered, or up to the last that is not zero."""
@@ -249,18 +252,19 @@ class _Analysis:
             if variable.algebraic and variable.name in used and not column.any():
                 where = f" in the phase {self._phase.name}" * bool(self._phase.name)
                 raise ProblemError(
-                    f"No path equality fixes {variable.name}{where}. Add one, or make it a control.",
+                    f"No path equality fixes {variable.name}{where}. Add one, or list it under "
+                    "[controls].",
                     f"algebraic.{variable.name}",
                 )
 
-    def _needed(self, owners: list[Constraint]) -> np.ndarray:
-        """For each of `kept`, whether it says anything new about the phase's start."""
+    def _needed(self, owners: list[Constraint], key: str) -> np.ndarray:
+        """For each of `kept`, whether it says anything new about the "initial" or "final" states."""
         if not self.kept:
             return np.empty(0, dtype=bool)
-        known, states = self._known_at_start()
-        count = len(self._phase.states)
+        count, early = len(self._phase.states), key == "initial"
+        known, states = self._known_at_start() if early else self._known_at_end()
         kept = ca.substitute(ca.vertcat(*self.kept), self._z[:count], states)
-        rows = ca.substitute(ca.vertcat(known, kept), self._t, self._start)
+        rows = ca.substitute(ca.vertcat(known, kept), self._t, self._span[0 if early else 1])
         function = ca.Function("start", [self._z], [rows, ca.jacobian(rows, self._z)])
         z = _projected(lambda z: [a.full() for a in function(z)], self._points[0])
         sizes = np.abs(z) + np.abs(self._points[0])
@@ -272,15 +276,20 @@ class _Analysis:
             if broken and not new and not self._structure.is_classic and self._is_settled(rule):
                 where = f" of {self._phase.name}" * bool(self._phase.name)
                 raise ProblemError(
-                    f"The values at the start{where} break {shown(rule.label)}, or would leave "
-                    "it at once. Give values that keep it, or leave some of them free.",
+                    f"The {key} values{where} break {shown(rule.label)}, or one of its derivatives "
+                    "in time. Give values that keep it, or leave some of them free.",
                     rule.place,
                 )
         return needed | unmet[known.numel() :]
 
     def _is_settled(self, rule: Constraint) -> bool:
-        """Whether the time of the start, for which there may be only a guess, has no say."""
+        """Whether the time, for which there may be only a guess, has no say."""
         return not self._phase.behind(rule.names) & {"t", "t0", "tf"}
+
+    def _known_at_end(self) -> tuple[ca.SX, ca.SX]:
+        states = self._z[: len(self._phase.states)]
+        known = [states[i] - self._number(s.final) for i, s in enumerate(self._phase.states) if s.final]
+        return ca.vertcat(ca.SX(0, 1), *known), states
 
     def _known_at_start(self) -> tuple[ca.SX, ca.SX]:
         """What is zero at the start, and the states there, in terms of those just before it."""

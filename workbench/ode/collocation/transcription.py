@@ -86,6 +86,10 @@ class Transcription:
         self._row_sizes *= row_shares
         self._weights = weights[layout.row_points]
         self.c_weights, self.g_weights = self._weights[self._c], self._weights[self._g]
+        # The segments share the horizon's weight, or many would give the barrier too much of it.
+        self.split(self.g_weights)[1][:] /= grid.segments
+        self.x_weights[layout.state_index[grid.end_rows[::2]]] /= grid.segments
+        self.x_weights[layout.x_kinds >= instance.clock.start] /= grid.segments
         inside, ends = tethers(instance, scaling.sizes)
         self.tether = np.append(inside[grid.point_segments], ends)  # κ of each inequality
         self.is_tethered = bool(inside.any() or ends.any())
@@ -338,7 +342,7 @@ class Transcription:
         )
         w, end_w = self.split(point.w * g_sizes)
         eta, end_eta = self.split(point.eta * size / g_sizes)
-        return Multipliers(mu * size, lam, w, eta, end_lam, end_w, end_eta)
+        return Multipliers(mu * size, lam, w, eta, end_lam, end_w, end_eta / self.grid.segments)
 
     def scaled(self, trajectory: Trajectory) -> np.ndarray:
         """The x of a trajectory on this grid."""
@@ -352,5 +356,5 @@ class Transcription:
             self.scaled(trajectory),
             np.append(multipliers.lam, multipliers.end_lam) * self._row_sizes[self._c] / size,
             np.append(multipliers.w, multipliers.end_w) / g_sizes,
-            np.append(multipliers.eta, multipliers.end_eta) * g_sizes / size,
+            np.append(multipliers.eta, self.grid.segments * multipliers.end_eta) * g_sizes / size,
         )

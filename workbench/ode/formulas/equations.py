@@ -70,10 +70,11 @@ class Equations:
         inside.complete()
         ends.complete()
 
-        statics = ca.vertcat(ends.margins, shared.statics)
+        statics = ca.vertcat(ends.margins, *inside.drifts, shared.statics)
         self.states = len(inside.rates)
         self.controls = inside.controls.numel() + inside.slacks.numel()
-        self.parameters, self.margins = statics.numel(), ends.margins.numel()
+        self.parameters = statics.numel()
+        self.margins = self.parameters - shared.statics.numel()  # those that the user does not see
         tallies = ca.SX.sym("q", self.states - inside.states.numel())
         z = ca.vertcat(inside.states, tallies, inside.controls, inside.slacks, statics)
         self._point_inputs = [z, shared.tau, shared.constants]

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
+from workbench.model.formulas.functions import AT, FORMS
+from workbench.model.formulas.syntax import Node, written
 from workbench.model.ode.structure import SHARE, Variable
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.pointwise import tabulate
 from workbench.ode.grid import Grid
 
+_NEWTON_STEPS = 8  # for algebraic unknowns, which mostly enter linearly
 _SHORTEST = 0.05  # of the mean length, for a segment that its guess leaves none
 
 
@@ -41,7 +47,30 @@ def plain_guess(
 
     states = columns(instance.states, grid.state_tau, grid.state_segments)
     controls = columns(instance.controls, grid.tau, grid.point_segments)
-    return complete(instance, Trajectory(grid, states, controls, z[instance.parameters]))
+    guessed = Trajectory(grid, states, controls, z[instance.parameters])
+    unguessed = [i for i, v in instance.variables.items() if v.algebraic and not (v.guess and use_guess)]
+    if unguessed:
+        z = consistent(instance, complete(instance, guessed).points(), grid.tau, unguessed)
+        guessed = replace(guessed, controls=z[:, instance.controls])
+    return complete(instance, guessed)
+
+
+def consistent(instance: Instance, z: np.ndarray, tau: np.ndarray, unknowns: list[int]) -> np.ndarray:
+    """z with these entries moved by Newton's method, until the path equalities hold."""
+    block, z = instance.equations.point.block, z.copy()
+    rows = slice(1 + instance.states.stop, block.equalities.stop)
+    jacobian, last = np.zeros((len(z), *block.depends.shape)), np.full(len(z), np.inf)
+    best = z.copy()
+    for _ in range(_NEWTON_STEPS):
+        values, jacobian[:, block.rows, block.columns] = block.linearize(z, tau, instance.constants)
+        miss = np.abs(values[:, rows]).sum(axis=1)
+        if not (better := miss < last / 2).any():
+            break
+        best[better], last[better] = z[better], miss[better]
+        slopes = np.nan_to_num(jacobian[:, rows][..., unknowns], posinf=0, neginf=0)
+        z[:, unknowns] -= (np.linalg.pinv(slopes) @ np.nan_to_num(values[:, rows, None]))[..., 0]
+        z[:, unknowns] = z[:, unknowns].clip(*instance.box_at(tau)[..., unknowns])
+    return best
 
 
 def _guessed_clock(instance: Instance, stretch: float, use_ranges: bool) -> np.ndarray:
@@ -67,6 +96,7 @@ class _Guesser:
     def __init__(self, instance: Instance, parameters: np.ndarray, use_guess: bool) -> None:
         self._instance, self._problem, self._use_guess = instance, instance.problem, use_guess
         self._timing, timeline = instance.timing(parameters), instance.equations.timeline
+        self._stated = list(stated_values(instance))
         self._spans = [timeline.knots_of(index) for index in range(timeline.phases[-1] + 1)]
 
     def values(self, variable: Variable, index: int, tau: np.ndarray, phase: int) -> np.ndarray:
@@ -103,10 +133,31 @@ class _Guesser:
                 (phase.states[index].initial, phase.states[index].final),
             )
             found += [(t, self._problem.number(value)) for t, value in ends if value]
+        for state, knot, value, is_equality in self._stated:
+            found += [(self._timing.knots[knot], value)] * (state == index and is_equality)
         for measurement in structure.measurements:
             if measurement.model.tree[:2] == ("name", structure.states[index].name):
                 found += zip(measurement.t, measurement.value)
         return sorted(found, key=lambda point: point[0])
+
+
+def stated_values(instance: Instance) -> Iterator[tuple[int, int, float, bool]]:
+    """Of each constraint like at(x, 2) >= 1: its state, knot and value, and whether it is exact."""
+    problem, timeline = instance.problem, instance.equations.timeline
+    states = [Node("name", state.name) for state in problem.structure.states]
+    phases = [phase.name for phase in problem.structure.phases]
+    for rule in problem.structure.boundary if instance.equations.segments > 1 else ():
+        for own, other in (rule.left, rule.right), (rule.right, rule.left):
+            kind, form, arguments = own.tree
+            is_value = other.names <= {"pi", *problem.constants} and other.calls.isdisjoint((*FORMS, AT))
+            if not (is_value and kind == "call" and len(arguments) == 2 and arguments[0] in states):
+                continue
+            if form in ("initial", "final"):
+                knot = timeline.knots_of(phases.index(arguments[1].value))[form == "final"]
+            else:
+                knot = dict(timeline.waypoints).get(written(arguments[1]), -1) if form == AT else -1
+            if knot >= 0:
+                yield states.index(arguments[0]), knot, problem.number(other), rule.relation == "=="
 
 
 def complete(instance: Instance, trajectory: Trajectory, integrals: bool = True) -> Trajectory:
@@ -124,9 +175,9 @@ def complete(instance: Instance, trajectory: Trajectory, integrals: bool = True)
         states[:, seen:] = 0.0
         states[grid.inner_rows, seen:] = grid.weights[:, None] * rates
         states[:, seen:] = np.cumsum(states[:, seen:], axis=0)
-    if equations.margins:
+    if count := equations.ends.lifted.size:
         exact = tabulate(equations.ends.exact, completed.ends(), np.zeros(1), instance.constants)
-        parameters[: equations.margins] = np.nan_to_num(exact[0][0], posinf=0, neginf=0)
+        parameters[:count] = np.nan_to_num(exact[0][0], posinf=0, neginf=0)
     return completed
 
 

@@ -118,9 +118,12 @@ def _drift(answer: Event, estimate: float) -> Outcome | None:
         Instance(problem, form=replace(form, reduced=False)),
         nlp.trajectory(answer.position.point.x),
     )
+    drifts = slice(equations.ends.lifted.size, equations.margins)
+    trajectory = replace(trajectory, parameters=np.delete(trajectory.parameters, drifts))
+    sizes = np.delete(nlp.scaling.sizes, np.r_[drifts] + nlp.instance.parameters.start)
     part, labels = plain.equations.point, {own.rule.label for own in problem.reductions}
     rows = plain.values(trajectory.points(), plain.evaluation_tau(nlp.grid))
-    misses = np.abs(rows / scaling_for(plain, trajectory, nlp.scaling.sizes).point_rows)
+    misses = np.abs(rows / scaling_for(plain, trajectory, sizes).point_rows)
     for label, miss in zip(part.equalities, misses.T[1:]):
         if label in labels and (broken := miss > max(_DRIFT, 100 * estimate)).any():
             time = plain.time_of(nlp.grid.tau[broken.argmax()], trajectory.parameters)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from workbench.ode.collocation.scaling import at_ends, places, some_readings, typical
+from workbench.ode.formulas.guess import stated_values
 from workbench.ode.formulas.instance import Instance, Readings, Trajectory
 from workbench.ode.formulas.pointwise import tabulate
 
@@ -26,6 +27,8 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
     )
     cap = np.where(upper > lower, (upper - lower) / 2, np.inf)
     data = np.vstack([guess.states, instance.given("initial"), instance.given("final")])
+    for state, _, value, _ in stated_values(instance):
+        data = np.vstack([data, np.where(np.arange(states.stop) == state, value, np.nan)])
     magnitude = np.abs(z).max(axis=0)
     magnitude[states] = np.nanmax(np.abs(data), axis=0)
     travel = np.nanmax(data, axis=0) - np.nanmin(data, axis=0)
@@ -40,10 +43,15 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
     sizes[instance.times] = instance.timing(guess.parameters).duration
     sizes = np.minimum(sizes, cap)
 
+    # A state covers its size once, or as often as given values at the knots make it turn.
+    rises = np.diff(guess.states[guess.grid.end_rows], axis=0)[::2] * guess.grid.segments
+    speeds = np.where(sizes[states] > 0, np.sqrt((rises**2).mean(axis=0)), 0.0)
+    turns = np.where(sizes[states] > 0, 1, guess.grid.segments)
+
     def to_move_states() -> np.ndarray:
         goals = np.zeros(point.base.shape[1])
         rates = slice(1, 1 + states.stop)
-        goals[rates] = (sizes[states] > 0) * np.maximum(sizes[states], typical(point.base)[rates])
+        goals[rates] = (sizes[states] > 0) * np.max([turns * sizes[states], speeds, typical(point.base)[rates]], axis=0)
         found = np.array([0.0 if size else point.reach(i, goals) for i, size in enumerate(sizes)])
         return np.maximum(found, (found > 0) * magnitude)
 

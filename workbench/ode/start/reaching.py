@@ -17,6 +17,7 @@ from workbench.ode.newton.system import Position
 from workbench.status import Status
 
 FIRST_MU = 0.1  # in scaled units: the barrier weighs a tenth of the objective
+_HELD = 1e4  # η falls a hundredfold in each step
 _RESTORATIONS = 4  # each with a harder penalty, which after so many is as hard as it can be
 
 
@@ -26,7 +27,13 @@ def interior(nlp: Transcription, trajectory: Trajectory) -> Position:
     at = nlp.evaluate(x)
     g = at.g + FIRST_MU * nlp.relaxed
     w = np.where(nlp.layout.strict, g, np.maximum(g, 0.1))
-    return Position(nlp, Point(x, np.zeros(len(at.c)), w, FIRST_MU / w), at)
+    eta, instance = FIRST_MU / w, nlp.instance
+    if np.isfinite(instance.upper[instance.lengths]).sum() > 1:
+        # While λ is 0, time looks free of cost, and phases that share it would squeeze each other
+        # out. A large η is a stiff spring, which holds their lengths for the first steps.
+        ends, count = instance.equations.ends.block, len(instance.lower[instance.lengths])
+        nlp.split(eta)[1][ends.depends[ends.inequalities, -count:].any(axis=1)] *= _HELD
+    return Position(nlp, Point(x, np.zeros(len(at.c)), w, eta), at)
 
 
 def _inside(position: Position) -> Position:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.ode.collocation.scaling import scaling_for
+from workbench.ode.formulas.guess import consistent
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.pointwise import Block
 from workbench.ode.grid import Grid
@@ -73,6 +74,7 @@ def _integrated(instance: Instance, z: np.ndarray, within_bounds: bool = True) -
     entries = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
     jacobian = np.zeros((len(z), count, count))
     times = _times(instance)
+    algebraic = [index for index, variable in instance.variables.items() if variable.algebraic]
     for index, step in enumerate(np.diff(times.ravel())):
         now, tau = z[:, index], np.full(len(z), times.flat[index])
         knot, within = divmod(index + 1, times.shape[1])
@@ -80,6 +82,9 @@ def _integrated(instance: Instance, z: np.ndarray, within_bounds: bool = True) -
             after = instance.jumped(knot, now[:, :count], now[:, instance.parameters])
             z[:, index + 1, :count] = np.where(np.isfinite(after), after, now[:, :count])
             continue
+        if algebraic:
+            now[:] = consistent(instance, now, tau, algebraic)
+            z[:, index + 1, algebraic] = now[:, algebraic]
         values, slopes = block.linearize(now, tau, instance.constants)
         jacobian[:, block.rows[entries] - 1, block.columns[entries]] = np.nan_to_num(
             slopes[:, entries]

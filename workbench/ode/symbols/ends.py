@@ -9,7 +9,6 @@ from typing import Any
 import casadi as ca
 
 from workbench.model.formulas.formula import Formula, part
-from workbench.model.formulas.functions import AT
 from workbench.ode.symbols.clock import SEAM
 from workbench.ode.symbols.inside import Inside
 from workbench.ode.symbols.kinks import Recorder, Rows
@@ -41,8 +40,8 @@ class Ends:
             "final": self._final,
             "integral": self._integral,
         }
-        if AT not in shared.functions:
-            self._forms[AT] = self._at
+        if "at" not in shared.functions:
+            self._forms["at"] = self._at
         terminal = self._value(structure.terminal)
         self._terminal = -terminal if structure.maximize else terminal
         self._rules = [

@@ -45,6 +45,7 @@ class Inside:
             structure, shared.clock, self.names, self.recorder.functions, used if used[1:] else None
         )
         self._integrands: list[Row] = []
+        self.drifts: list[ca.SX] = []  # static unknowns; see `Reduced.settled`
 
     def integrand(self, formula: Formula, phases: Sequence[int]) -> None:
         """A further state, which sums this formula up in these phases."""
@@ -124,6 +125,11 @@ class Inside:
             for derivative in self._shared.derivatives(
                 reduced, [reduced.order] * bool(reduced.order), names
             ):
+                first, last = clock.timeline.knots_of(index)
+                so_far = (clock.segments * clock.tau - first) / (last - first)
+                for power in range(reduced.settled):
+                    self.drifts.append(ca.SX.sym("drift"))
+                    derivative += self.drifts[-1] * (2 * so_far - 1) ** power
                 value += clock.during([index], derivative)
         return phased_row(wording, value) if any(wording) else None
 
