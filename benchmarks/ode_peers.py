@@ -1,14 +1,16 @@
 """The peers for ODE problems: CasADi with IPOPT, and with FATROP.
 
-Both get the workbench's own discretisation (Radau, three stages, uniform mesh) as one SX graph with
-exact derivatives, start from the problem's guess, and have their unknowns scaled by its magnitudes.
-The constants are parameters of the graph, so that a re-solve builds nothing again.
+Both get the workbench's own discretisation (Radau, three stages, an even mesh in each phase) as
+one SX graph with exact derivatives, start from the problem's guess, and have their unknowns scaled
+by its magnitudes. The constants are parameters of the graph, so that a re-solve builds nothing
+again. FATROP takes one phase only.
 """
 
 from __future__ import annotations
 
 import time
 from dataclasses import dataclass
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -16,7 +18,7 @@ import numpy as np
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.formulas.guess import plain_guess
 from workbench.ode.formulas.instance import Formulation, Instance, Trajectory
-from workbench.ode.grid import Grid
+from workbench.ode.formulas.jumps import time_breaks
 from workbench.ode.symbols.kinks import Lift
 
 _TOL = 1e-8
@@ -48,8 +50,10 @@ class Peer:
 
     def __init__(self, problem: ODESnapshot, intervals: int, solver: str = "ipopt") -> None:
         began = time.process_time()
-        self._grid, self._staged = Grid.uniform(intervals), solver == "fatrop"
         self._instance = instance = Instance(problem, form=Formulation(Lift.NOTHING))
+        grid = instance.grid(intervals * instance.equations.segments)
+        self._grid = grid.through(time_breaks(instance))
+        self._staged = solver == "fatrop"
         guess = plain_guess(instance, self._grid)
         magnitude = np.abs(np.vstack([guess.points(), guess.at(np.zeros(1))])).max(axis=0)
         box = np.maximum(np.abs(instance.lower), np.abs(instance.upper))
@@ -57,6 +61,7 @@ class Peer:
         self._constants = ca.SX.sym("c", len(instance.constants))
         self._unknowns: list[ca.SX] = []
         self._places: list[np.ndarray] = []  # each unknown's entry of z
+        self._segments: list[np.ndarray] = []  # and the segment whose bounds it has
         self._guess: list[np.ndarray] = []
         self._rows: list[tuple[ca.SX, bool]] = []
         cost = self._stages(guess) if self._staged else self._whole(guess)
@@ -81,8 +86,13 @@ class Peer:
         instance = Instance(problem, form=Formulation(Lift.NOTHING)) if problem else self._instance
         places = np.concatenate(self._places)
         sizes = self._sizes[np.abs(places) - 1]
-        lower = np.where(places > 0, instance.lower[np.abs(places) - 1], -np.inf) / sizes
-        upper = np.where(places > 0, instance.upper[np.abs(places) - 1], np.inf) / sizes
+        segments = np.arange(self._grid.segments)
+        boxes = np.broadcast_to(instance.box(segments), (2, len(segments), len(self._sizes)))
+        box = boxes[:, np.concatenate(self._segments), np.abs(places) - 1]
+        # An equality holds what is fixed.
+        lower, upper = (
+            np.where((places > 0) & (box[0] < box[1]), box, [[-np.inf], [np.inf]]) / sizes
+        )
         first = start.x if start else np.concatenate(self._guess) / sizes
         began = time.process_time()
         found = self._solver(
@@ -94,7 +104,9 @@ class Peer:
             stats["success"], objective, stats["iter_count"], seconds, found["x"].full().ravel()
         )
 
-    def _new(self, group: slice, guess: np.ndarray, bounded: np.ndarray | bool = True) -> ca.SX:
+    def _new(
+        self, group: slice, guess: np.ndarray, bounded: np.ndarray | bool = True, segment: int = 0
+    ) -> ca.SX:
         """Unknowns for some entries of z, with one column for each row of the guess."""
         guess, index = np.atleast_2d(guess), np.arange(group.start, group.stop)
         self._unknowns.append(ca.SX.sym("v", len(index), len(guess)))
@@ -102,6 +114,7 @@ class Peer:
         self._places.append(
             (np.where(bounded, 1, -1) * np.tile(index + 1, (len(guess), 1))).ravel()
         )
+        self._segments.append(np.full(guess.size, segment))
         self._guess.append(guess.ravel())
         return ca.diag(ca.DM(self._sizes[group])) @ self._unknowns[-1]
 
@@ -120,45 +133,55 @@ class Peer:
         block, count, states = part.block, points.size2(), left.numel()
         span = slice(3 * first, 3 * first + count)
         z = ca.vertcat(points, ca.repmat(statics, 1, count))
-        values = block.values.map(count)(z, grid.tau[None, span], self._constants)
+        values = block.values.map(count)(
+            z, self._instance.evaluation_tau(grid)[None, span], self._constants
+        )
         y = ca.horzcat(left, points[:states, :])
         slopes = ca.horzcat(
             *(y[:, k : k + 4] @ grid.scheme.derivative.T for k in range(0, count, 3))
         )
         defects = ca.diag(ca.DM(1 / self._sizes[:states])) @ (
-            slopes - values[1 : 1 + states, :] / grid.intervals
+            slopes - values[1 : 1 + states, :] @ ca.diag(ca.DM(grid.widths.repeat(3)[span]))
         )
-        general = values[block.inequalities.start + part.bounds : sum(block.counts), :]
+        live = np.flatnonzero(~self._instance.equations.idle[grid.interval_segments[first]])
+        equal = live[(live > states) & (live < block.equalities.stop)].tolist()
+        general = live[live >= block.inequalities.start + part.bounds].tolist()
         rows = [
             (defects, True),
-            (values[1 + states : block.equalities.stop, :], True),
-            (general, False),
+            (values[equal, :], True),
+            (values[general, :], False),
         ]
         return values[0, :] @ grid.weights[span], rows
 
-    def _ends(self, first: ca.SX, last: ca.SX, statics: ca.SX) -> tuple[ca.SX, list]:
+    def _ends(self, *unknowns: ca.SX) -> tuple[ca.SX, list]:
         part = self._instance.equations.ends
-        values = ca.vertsplit(
-            part.block.values(ca.vertcat(first, last, statics), 0, self._constants)
-        )
+        values = ca.vertsplit(part.block.values(ca.vertcat(*unknowns), 0, self._constants))
         rows = [(row, True) for row in values[part.block.equalities]]
         return values[0], rows + [
             (row, False) for row in values[part.block.inequalities][part.bounds :]
         ]
 
     def _whole(self, guess: Trajectory) -> ca.SX:
-        instance = self._instance
-        first = self._new(instance.states, guess.states[0], False)
-        points = self._new(
-            slice(0, instance.controls.stop),
-            guess.points()[:, : instance.controls.stop],
-            self._bounded(),
-        )
-        statics = self._new(instance.parameters, guess.parameters)
-        running, self._rows = self._collocate(first, points, statics, 0)
-        terminal, rows = self._ends(first, points[: first.numel(), -1], statics)
+        instance, grid, width = self._instance, self._grid, self._instance.controls.stop
+        statics, cost, ends, rights = self._new(instance.parameters, guess.parameters), 0, [], []
+        for segment, (first, last) in enumerate(pairwise(grid.knots)):
+            span = slice(3 * first, 3 * last)
+            left = self._new(instance.states, guess.states[grid.end_rows[2 * segment]], False)
+            points = self._new(
+                slice(0, width), guess.points()[span, :width], self._bounded()[span], segment
+            )
+            running, rows = self._collocate(left, points, statics, first)
+            cost, self._rows = cost + running, self._rows + rows
+            ends += [left, points[: left.numel(), -1]]
+            rights.append(points[: left.numel(), 2::3])
+        terminal, rows = self._ends(*ends, statics)
         self._rows += rows
-        return running + terminal
+        at_breaks, idle = ca.horzcat(ends[0], *rights), ca.SX(instance.equations.controls, 1)
+        for misfit, data in instance.readings:
+            states = at_breaks[:, grid.breaks_at(data[:, 0]).tolist()]
+            z = ca.vertcat(states, ca.repmat(ca.vertcat(idle, statics), 1, len(data)))
+            cost += ca.sum2(misfit.block.values.map(len(data))(z, data.T, self._constants))
+        return cost + terminal
 
     def _stages(self, guess: Trajectory) -> ca.SX:
         """FATROP's form: a stage's state is the left end and the static unknowns."""

@@ -16,6 +16,8 @@ PARTS = {
     "growth": "ode.growth",
     "large": "ode.large",
     "controllers": "ode.controllers",
+    "phases": "phases.reference",
+    "scaling": "phases.scaling",
     "elliptic": "elliptic.main",
     "paint": "paint.main",
     "classroom": "classroom.main",

@@ -28,6 +28,11 @@ def figures(solution: Any) -> dict[str, str]:
         rows["remedies"] = "; ".join(report["remedies"])
     if solution.problem.kind == "ode":
         rows |= {f"{name} =": f"{value:.10g}" for name, value in solution.last.parameters.items()}
+        for name, error in solution.fit.standard_errors.items() if solution.fit else ():
+            doubt = f" ± {error:.2g}" if math.isfinite(error) else ", not determined"
+            rows[f"{name} ="] = f"{solution.fit.estimates[name]:.7g}{doubt}"
+        for name, (start, end) in solution.phases.items():
+            rows[f"phase {name}"] = f"from {start:.7g} to {end:.7g}"
     return rows
 
 

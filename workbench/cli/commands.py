@@ -29,6 +29,10 @@ def solve(options: Namespace) -> int:
         raise ProblemError("The saved run solves another kind of problem.", "--start")
     for table in problem.tables if options.show_data else ():
         print(printable(f"Table {table.name}: {table.summary}"), file=sys.stderr)
+    for own in (
+        problem.structure.measurements if options.show_data and problem.kind == "ode" else ()
+    ):
+        print(printable(f"Measurement {own.name}: {own.summary}"), file=sys.stderr)
     run = solver.iterate(problem, start)
     for iterate in run:
         if not options.quiet:

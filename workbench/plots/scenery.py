@@ -34,7 +34,7 @@ def scenery(scene: Scene) -> list[Plot]:
     if (described := scene.problem.scenery) is None:
         return []
     with np.errstate(all="ignore"):
-        values, marks, bodies = _Values(scene), list[Mark](), list[Body]()
+        values, marks, bodies = Values(scene), list[Mark](), list[Body]()
         frames = np.linspace(values.t[0], values.t[-1], EVEN_SAMPLES[True])
         for shape in described.shapes:
             fixed = shape.kind == "outlines"
@@ -53,7 +53,7 @@ def scenery(scene: Scene) -> list[Plot]:
     return [Plot("scene", axes, marks, motion=Motion(frames, bodies) if bodies else None)]
 
 
-class _Values:
+class Values:
     """Formulas along the point of the path that is on show."""
 
     def __init__(self, scene: Scene) -> None:

@@ -41,6 +41,11 @@ _MENUS = {
             "obstacle_course": "Vehicle among obstacles",
             "robbins": "Robbins, third order",
         },
+        "Phases, fits and mechanisms": {
+            "staged_launch": "Two-stage launch",
+            "hare_and_lynx": "Hares and lynxes, a fit",
+            "robot_arm": "Robot arm",
+        },
         "No limits": {
             "hager_lq": "Hager's regulator",
             "hypersensitive": "Hypersensitive regulator",

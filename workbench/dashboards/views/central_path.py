@@ -19,8 +19,10 @@ from workbench.dashboards.views.path_view import PathView
 from workbench.display import counted, rounded
 from workbench.ode.methods.central_path import CentralPath
 from workbench.ode.methods.short_step import ShortStep
+from workbench.plots.fits import estimates_html, fits
 from workbench.plots.ode import evidence, inequalities, steps, theory, trajectories
 from workbench.plots.ode.scene import Scene
+from workbench.plots.phases import phases_html
 from workbench.plots.scenery import scenery
 from workbench.solving import Run, Solver
 from workbench.studies.newton_convergence import newton_runs
@@ -136,7 +138,7 @@ class CentralPathView(PathView):
     @property
     def _has_limits(self) -> bool:
         structure = self.problem.structure
-        bounded = any(v.min or v.max for v in (*structure.states, *structure.controls))
+        bounded = any(v.min or v.max for p in structure.phases for v in (*p.states, *p.controls))
         return bounded or any(constraint.relation != "==" for constraint in structure.path)
 
     def described(self, state: State) -> list[str]:
@@ -167,6 +169,7 @@ class CentralPathView(PathView):
         )
         pictures: list[Cell] = [*scenery(scene)]
         return [
+            *_modelled(scene),
             *(pictures or [statement(scene.problem)]),
             *first,
             *[statement(scene.problem)] * len(pictures),
@@ -190,7 +193,9 @@ class CentralPathView(PathView):
             cells += evidence.replay(scene)
             cells += [Card("Arcs", evidence.arcs_html(scene))] * bool(scene.findings["arcs"])
         return [
+            *_modelled(scene),
             *cells,
+            *[Card("Phases", phases_html(scene))] * bool(scene.last.phases),
             *trajectories.costates(scene),
             *evidence.hamiltonian(scene),
             statement(scene.problem),
@@ -221,3 +226,11 @@ class CentralPathView(PathView):
             self.solve()
         else:
             self.present(self.solution)
+
+
+def _modelled(scene: Scene) -> list[Cell]:
+    """Of a problem with measurements."""
+    cells: list[Cell] = [*fits(scene)]
+    if estimates := estimates_html(scene):
+        cells.insert(1, Card("Estimates", estimates))
+    return cells

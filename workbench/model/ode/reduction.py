@@ -258,7 +258,7 @@ class _Analysis:
                 )
 
     def _needed(self, owners: list[Constraint], key: str) -> np.ndarray:
-        """For each of `kept`, whether it says anything new about the "initial" or "final" states."""
+        """For each of `kept`, whether it says anything new at the "initial" or "final" time."""
         if not self.kept:
             return np.empty(0, dtype=bool)
         count, early = len(self._phase.states), key == "initial"
@@ -288,7 +288,9 @@ class _Analysis:
 
     def _known_at_end(self) -> tuple[ca.SX, ca.SX]:
         states = self._z[: len(self._phase.states)]
-        known = [states[i] - self._number(s.final) for i, s in enumerate(self._phase.states) if s.final]
+        known = [
+            states[i] - self._number(s.final) for i, s in enumerate(self._phase.states) if s.final
+        ]
         return ca.vertcat(ca.SX(0, 1), *known), states
 
     def _known_at_start(self) -> tuple[ca.SX, ca.SX]:

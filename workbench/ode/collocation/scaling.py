@@ -11,6 +11,7 @@ from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.pointwise import Block
 
 _PLACES = np.array([0.0917, 0.4759, 0.8863])  # not round, where periodic data would vanish
+_FITTED = 1e-3  # of the misfit far from the readings: about what a fit leaves
 _SOME = 8  # readings of a measurement, which show how large its misfit is
 _LEAST_SHARE = 1e-2  # of a size, for what a trajectory shows to be constant or zero
 
@@ -96,10 +97,8 @@ def scaling_for(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -
     end = _spread(instance, equations.ends.block, ends, np.zeros(3), at_ends(instance, sizes))
     for misfit, data in instance.readings:
         some = some_readings(data)
-        end[0] += (
-            len(data)
-            * _spread(instance, misfit.block, around(some[:, 0]), np.tile(some, (3, 1)), sizes)[0]
-        )
+        each = _spread(instance, misfit.block, around(some[:, 0]), np.tile(some, (3, 1)), sizes)
+        end[0] += _FITTED * len(data) * each[0]
     point[0] = end[0] = point[0] + end[0]
     point[1 : 1 + equations.states] = sizes[instance.states]
     return Scaling(sizes, np.where(point > 0, point, 1.0), np.where(end > 0, end, 1.0))

@@ -215,6 +215,14 @@ class Equations:
             return ca.Function("definitions", self._point_inputs, [stacked])
 
     @cached_property
+    def kept(self) -> tuple[list[str], Block]:
+        """The path equalities that only a derivative stands for: their labels, and their rows."""
+        rows = self._inside.kept
+        with SYMBOLIC_LOCK:
+            block = Block(self._point_inputs, [ca.SX(0), column(rows), ca.SX(0, 1)])
+        return [row.label for row in rows], block
+
+    @cached_property
     def switches(self) -> ca.Function:
         """The formulas at whose zeros a branch changes."""
         with SYMBOLIC_LOCK:

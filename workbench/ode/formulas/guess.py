@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from workbench.model.formulas.functions import AT, FORMS
 from workbench.model.formulas.syntax import Node, written
 from workbench.model.ode.structure import SHARE, Variable
 from workbench.ode.formulas.instance import Instance, Trajectory
+from workbench.ode.formulas.matching import matched
 from workbench.ode.formulas.pointwise import tabulate
 from workbench.ode.grid import Grid
 
-_NEWTON_STEPS = 8  # for algebraic unknowns, which mostly enter linearly
 _SHORTEST = 0.05  # of the mean length, for a segment that its guess leaves none
 
 
@@ -48,29 +48,12 @@ def plain_guess(
     states = columns(instance.states, grid.state_tau, grid.state_segments)
     controls = columns(instance.controls, grid.tau, grid.point_segments)
     guessed = Trajectory(grid, states, controls, z[instance.parameters])
-    unguessed = [i for i, v in instance.variables.items() if v.algebraic and not (v.guess and use_guess)]
-    if unguessed:
-        z = consistent(instance, complete(instance, guessed).points(), grid.tau, unguessed)
-        guessed = replace(guessed, controls=z[:, instance.controls])
-    return complete(instance, guessed)
-
-
-def consistent(instance: Instance, z: np.ndarray, tau: np.ndarray, unknowns: list[int]) -> np.ndarray:
-    """z with these entries moved by Newton's method, until the path equalities hold."""
-    block, z = instance.equations.point.block, z.copy()
-    rows = slice(1 + instance.states.stop, block.equalities.stop)
-    jacobian, last = np.zeros((len(z), *block.depends.shape)), np.full(len(z), np.inf)
-    best = z.copy()
-    for _ in range(_NEWTON_STEPS):
-        values, jacobian[:, block.rows, block.columns] = block.linearize(z, tau, instance.constants)
-        miss = np.abs(values[:, rows]).sum(axis=1)
-        if not (better := miss < last / 2).any():
-            break
-        best[better], last[better] = z[better], miss[better]
-        slopes = np.nan_to_num(jacobian[:, rows][..., unknowns], posinf=0, neginf=0)
-        z[:, unknowns] -= (np.linalg.pinv(slopes) @ np.nan_to_num(values[:, rows, None]))[..., 0]
-        z[:, unknowns] = z[:, unknowns].clip(*instance.box_at(tau)[..., unknowns])
-    return best
+    guessed = complete(instance, guessed)
+    return (
+        guessed
+        if structure.is_classic
+        else complete(instance, matched(instance, guessed, use_guess))
+    )
 
 
 def _guessed_clock(instance: Instance, stretch: float, use_ranges: bool) -> np.ndarray:
@@ -96,6 +79,7 @@ class _Guesser:
     def __init__(self, instance: Instance, parameters: np.ndarray, use_guess: bool) -> None:
         self._instance, self._problem, self._use_guess = instance, instance.problem, use_guess
         self._timing, timeline = instance.timing(parameters), instance.equations.timeline
+        self._known = cache(self._known_values)
         self._stated = list(stated_values(instance))
         self._spans = [timeline.knots_of(index) for index in range(timeline.phases[-1] + 1)]
 
@@ -122,7 +106,7 @@ class _Guesser:
             )
         return np.clip(np.where(np.isfinite(values), values, 0.0) + np.zeros(len(t)), lower, upper)
 
-    def _known(self, index: int) -> list[tuple[float, float]]:
+    def _known_values(self, index: int) -> list[tuple[float, float]]:
         """The given values and the readings of a state, in the order of time."""
         structure, found = self._problem.structure, []
         if index >= len(structure.states):
@@ -149,7 +133,9 @@ def stated_values(instance: Instance) -> Iterator[tuple[int, int, float, bool]]:
     for rule in problem.structure.boundary if instance.equations.segments > 1 else ():
         for own, other in (rule.left, rule.right), (rule.right, rule.left):
             kind, form, arguments = own.tree
-            is_value = other.names <= {"pi", *problem.constants} and other.calls.isdisjoint((*FORMS, AT))
+            is_value = other.names <= {"pi", *problem.constants} and other.calls.isdisjoint(
+                (*FORMS, AT)
+            )
             if not (is_value and kind == "call" and len(arguments) == 2 and arguments[0] in states):
                 continue
             if form in ("initial", "final"):

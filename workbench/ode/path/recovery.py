@@ -29,6 +29,7 @@ from workbench.ode.path.remedies import REMEDIES, Failure, Plan, Remedy
 from workbench.ode.path.switch_moves import is_pinned
 from workbench.ode.path.verdict import exactly_lifted, minimum_principle, post_mortem, verdict
 from workbench.ode.path.warm import resume
+from workbench.ode.results.fit import unexplained
 from workbench.ode.results.outcome import Outcome
 from workbench.ode.results.recording import Events
 from workbench.ode.results.rivals import against, warned_of
@@ -42,6 +43,7 @@ _LOST_PATHS = 3
 _PROOFS = {Status.UNBOUNDED: 3, Status.UNDEFINED: 3}
 
 _HARD_START = 40  # steps to the path. After so many, the guess has not chosen the optimum.
+_POOR_FIT = 0.1  # of the readings' variation
 
 
 class _Ending(NamedTuple):
@@ -119,14 +121,15 @@ class Recovery:
         answer = found.answer if ending.converged and not ending.failures else None
         if (
             answer
-            and self._was_hard(plan)
+            and self._is_doubtful(plan, answer)
             and not looks_convex(answer.position.nlp, answer.position.point)
         ):
             return ending._replace(failures={Failure.HARD_START}, finding=(answer, self._attempt))
         return ending
 
-    def _was_hard(self, plan: Plan) -> bool:
-        return self._start_steps > _HARD_START and not (plan.only_if_solved or plan.earlier)
+    def _is_doubtful(self, plan: Plan, answer: Event) -> bool:
+        hard = self._start_steps > _HARD_START or unexplained(answer.position) > _POOR_FIT
+        return hard and not (plan.only_if_solved or plan.earlier)
 
     def _counted(self, event: Event) -> Event:
         self._start_steps += 1

@@ -60,7 +60,9 @@ class Failure(Enum):
     NEARLY_IMPLIED = auto()  # one that was left out is missed narrowly
     STALLED = auto()
     NOT_MINIMAL = auto()  # another control has a lower Hamiltonian
-    HARD_START = auto()  # the problem is not convex, and its guess was far from the path
+    HARD_START = (
+        auto()
+    )  # the problem is not convex, and its guess far from the path or its fit poor
     LIFTING = auto()  # no answer stands, and the formulas have kinks
 
 
@@ -164,7 +166,7 @@ def _better_control(plan: Plan, better: Trajectory) -> Plan:
 
 
 def _second_start(plan: Plan, first: Event, used: Attempt) -> Plan:
-    attempt = _SHOT if used.simulate else _SIMULATED
+    attempt = _SHOT if used.simulate or plan.instance.readings else _SIMULATED
     if _free_time(plan):  # the answer knows the duration better than the guess did
         both = (
             first.position.nlp.trajectory(first.position.point.x),

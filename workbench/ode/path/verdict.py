@@ -8,7 +8,6 @@ import numpy as np
 
 from workbench.ode.adaptivity.accuracy import NOTHING
 from workbench.ode.adaptivity.minimum_principle import BetterControl, better_control
-from workbench.ode.collocation.scaling import scaling_for
 from workbench.ode.formulas.instance import Instance
 from workbench.ode.formulas.jumps import jumps_along
 from workbench.ode.newton.events import Event, Halt
@@ -106,28 +105,20 @@ def _discontinuity(answer: Event) -> Outcome | None:
 
 def _drift(answer: Event, estimate: float) -> Outcome | None:
     """The derivative of an equality misses its jumps, and so can hold while it does not."""
-    nlp, equations = answer.position.nlp, answer.position.nlp.instance.equations
-    problem, form = nlp.instance.problem, nlp.instance.form
-    if not (
-        problem.reductions
-        and form.reduced
-        and (equations.movable_switches.size or equations.timetables)
-    ):
+    nlp, instance = answer.position.nlp, answer.position.nlp.instance
+    if not instance.problem.reductions:
         return None
-    plain, trajectory = (
-        Instance(problem, form=replace(form, reduced=False)),
-        nlp.trajectory(answer.position.point.x),
+    (labels, block), trajectory = instance.equations.kept, nlp.trajectory(answer.position.point.x)
+    rows, slopes = block.linearize(
+        trajectory.points(), instance.evaluation_tau(nlp.grid), instance.constants
     )
-    drifts = slice(equations.ends.lifted.size, equations.margins)
-    trajectory = replace(trajectory, parameters=np.delete(trajectory.parameters, drifts))
-    sizes = np.delete(nlp.scaling.sizes, np.r_[drifts] + nlp.instance.parameters.start)
-    part, labels = plain.equations.point, {own.rule.label for own in problem.reductions}
-    rows = plain.values(trajectory.points(), plain.evaluation_tau(nlp.grid))
-    misses = np.abs(rows / scaling_for(plain, trajectory, sizes).point_rows)
-    for label, miss in zip(part.equalities, misses.T[1:]):
-        if label in labels and (broken := miss > max(_DRIFT, 100 * estimate)).any():
-            time = plain.time_of(nlp.grid.tau[broken.argmax()], trajectory.parameters)
-            cause = f"To keep {label}, a state would have to jump near t = {time:.4g}."
+    sizes = np.bincount(
+        block.rows, np.abs(slopes).max(axis=0) * nlp.scaling.sizes[block.columns], rows.shape[1]
+    )
+    for label, broken in zip(labels, (np.abs(rows) > max(_DRIFT, 100 * estimate) * sizes).T[1:]):
+        if broken.any():
+            time = instance.time_of(nlp.grid.tau[broken.argmax()], trajectory.parameters)
+            cause = f"{label} is lost near t = {time:.4g}, where a state would have to jump."
             return Outcome(Status.DISCONTINUOUS, cause, answer=answer)
     return None
 

@@ -22,6 +22,8 @@ from workbench.ode.newton.system import Position
 _TIED = 1e-9  # of the largest freedom: a direction with less is ruled out by an equality
 _BLIND = 1e-12  # of the largest information: less is rounding
 _SHARE = 1e-4  # of a direction that the data do not see, which makes an unknown part of it
+_MISFIT = 4.0  # χ² for each degree of freedom: the scatter is twice the stated σ
+_POOR = 0.5
 _HOPELESS = 100.0  # a standard error, in units of the value or else of its typical size
 
 
@@ -76,6 +78,20 @@ def assessed(position: Position) -> tuple[Fit, list[str]]:
         degrees_of_freedom=freedom,
     )
     return fit, _doubts(fit, position, dict(zip(named, chosen)))
+
+
+def unexplained(position: Position) -> float:
+    """The misfit, over that of each measurement's mean. It is 0 if the readings do not vary."""
+    instance, variation = position.nlp.instance, 0.0
+    for (_, data), own in zip(instance.readings, instance.problem.structure.measurements):
+        values, weights = (
+            data[:, 2],
+            (data[:, 3] / (instance.problem.number(own.scale) if own.scale else 1)) ** 2,
+        )
+        variation += weights @ (values - np.average(values, weights=weights)) ** 2
+    return (
+        instance.misfit(position.nlp.trajectory(position.point.x)) / variation if variation else 0.0
+    )
 
 
 def _unknowns(nlp: Transcription) -> tuple[list[str], np.ndarray]:
@@ -137,6 +153,19 @@ def _doubts(fit: Fit, position: Position, places: Mapping[str, int]) -> list[str
         notes.append(
             f"The readings do not determine {', '.join(fit.undetermined)}: other values fit them "
             "as well."
+        )
+    weighed = all(own.sigma or own.scale for own in nlp.instance.problem.structure.measurements)
+    freedom = max(fit.degrees_of_freedom, 0)
+    if weighed and fit.chi_square > _MISFIT * (freedom + _MISFIT):
+        notes.append(
+            f"The misfit of {fit.chi_square:.3g} is far above the {freedom} or so that sigma leads "
+            "one to expect, so the standard errors are too small; the model or sigma is wrong, or "
+            "this is a local optimum."
+        )
+    elif not weighed and unexplained(position) > _POOR:
+        notes.append(
+            "The model explains less than half of the readings' variation; it may be wrong, or "
+            "this may be a local optimum."
         )
     kinds = nlp.layout.x_kinds
     for name, index in places.items():

@@ -16,14 +16,20 @@ from workbench.ode.formulas.instance import Instance, Readings, Trajectory
 from workbench.ode.formulas.pointwise import tabulate
 
 _PROBES = 10.0 ** np.arange(-15.0, 15.1, 0.5)  # moves that span any choice of units
+_FEW = 8  # segments; of more, each gives one sample
 
 
 def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
     """The size of each unknown, before anything is solved."""
     states, lower, upper = instance.states, instance.lower, instance.upper
-    z = guess.at(tau := places(instance))
+    tau = places(instance)[:: 1 if guess.grid.segments <= _FEW else 3]
+    z = guess.at(tau)
     point = _Response(
-        lambda moved: instance.values(moved, np.resize(tau, len(moved))), z, lower, upper
+        lambda moved: instance.values(moved, np.resize(tau, len(moved))),
+        z,
+        lower,
+        upper,
+        instance.clock.start,
     )
     cap = np.where(upper > lower, (upper - lower) / 2, np.inf)
     data = np.vstack([guess.states, instance.given("initial"), instance.given("final")])
@@ -46,12 +52,17 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
     # A state covers its size once, or as often as given values at the knots make it turn.
     rises = np.diff(guess.states[guess.grid.end_rows], axis=0)[::2] * guess.grid.segments
     speeds = np.where(sizes[states] > 0, np.sqrt((rises**2).mean(axis=0)), 0.0)
+    if instance.readings:  # a few samples show how they swing, and more would show their noise
+        swings = np.diff(guess.at(np.linspace(0, 1, 21))[:, states], axis=0)
+        speeds = np.abs(swings).sum(axis=0) * (sizes[states] > 0)
     turns = np.where(sizes[states] > 0, 1, guess.grid.segments)
 
     def to_move_states() -> np.ndarray:
         goals = np.zeros(point.base.shape[1])
         rates = slice(1, 1 + states.stop)
-        goals[rates] = (sizes[states] > 0) * np.max([turns * sizes[states], speeds, typical(point.base)[rates]], axis=0)
+        goals[rates] = (sizes[states] > 0) * np.max(
+            [turns * sizes[states], speeds, typical(point.base)[rates]], axis=0
+        )
         found = np.array([0.0 if size else point.reach(i, goals) for i, size in enumerate(sizes)])
         return np.maximum(found, (found > 0) * magnitude)
 
@@ -99,7 +110,10 @@ class _Response:
         z: np.ndarray,
         lower: np.ndarray,
         upper: np.ndarray,
+        single: int | None = None,
     ) -> None:
+        """The unknowns after the first `single` ones move together, as each sample feels few."""
+        self._single = single
         self._rows, self._z, self._lower, self._upper = rows, z, lower, upper
         self.base = rows(z)
         self._changes: dict[int, np.ndarray] = {}
@@ -114,9 +128,15 @@ class _Response:
         change = values[:, 1:] - values[:, :1]
         return change.transpose(0, 2, 1, 3).reshape(-1, len(steps) - 1, change.shape[-1])
 
+    def to_each(self, moves: np.ndarray) -> np.ndarray:
+        steps = np.diag(moves)
+        if self._single is not None and self._single < len(moves):
+            steps = np.vstack([steps[: self._single], steps[self._single :].sum(axis=0)])
+        return self.to(steps)
+
     def level(self) -> np.ndarray:
         """The size of each row at the samples; zero if it vanishes but for rounding."""
-        noise = typical(self.to(np.diag(1e-9 * np.abs(self._z).max(axis=0)))).sum(axis=0)
+        noise = typical(self.to_each(1e-9 * np.abs(self._z).max(axis=0))).sum(axis=0)
         return np.where(typical(self.base) > noise, typical(self.base), 0.0)
 
     def to_probes(self, index: int) -> np.ndarray:
@@ -142,7 +162,7 @@ class _Response:
 
 def _motion(point: _Response, sizes: np.ndarray, states: int) -> np.ndarray:
     """How far the states move, at the guess and when the other unknowns move by their sizes."""
-    change = typical(point.to(np.diag(sizes / 2))[..., 1 : 1 + states])
+    change = typical(point.to_each(sizes / 2)[..., 1 : 1 + states])
     own = np.diagonal(change)
     drive = typical(point.base)[1 : 1 + states] + (change - np.eye(*change.shape) * own).sum(axis=0)
     # A state that decays quickly follows its drive only that far.
@@ -168,8 +188,8 @@ class _Rows:
     """The cost and constraints of both blocks, for unknowns that the dynamics say nothing of."""
 
     def __init__(self, instance: Instance, guess: Trajectory, point: _Response) -> None:
-        bounds = (at_ends(instance, limit) for limit in (instance.lower, instance.upper))
-        self._point, self._ends = point, _Response(instance.end_values, guess.ends(), *bounds)
+        lower, upper = (at_ends(instance, limit) for limit in (instance.lower, instance.upper))
+        self._point, self._ends = point, _Response(instance.end_values, guess.ends(), lower, upper)
         self._owners = at_ends(instance, np.arange(len(instance.lower)))
         self._models = [_model_response(instance, guess, own) for own in instance.readings]
 

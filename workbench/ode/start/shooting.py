@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from workbench.ode.collocation.scaling import scaling_for
-from workbench.ode.formulas.guess import consistent
 from workbench.ode.formulas.instance import Instance, Trajectory
-from workbench.ode.formulas.pointwise import Block
+from workbench.ode.formulas.matching import consistent
+from workbench.ode.formulas.pointwise import Block, tabulate
 from workbench.ode.grid import Grid
 from workbench.ode.start.probing import guessed_sizes
 
 _STEPS, _LEAST_STEPS = 200, 10  # in all, and in a segment; a guess need not be accurate
 _SHOTS = 48  # simulated together, at little more than the cost of one
+_SPREAD = 10.0  # a factor either way on the size of a parameter
 _MOST_CYCLES = 8  # half waves over the horizon; a first mesh resolves no more
 
 
@@ -34,7 +34,10 @@ def simulated(instance: Instance, plain: Trajectory) -> Trajectory:
 
 
 def best_shot(instance: Instance, plain: Trajectory) -> Trajectory:
-    """Of extreme, constant and waving controls, the one that comes closest to the constraints."""
+    """Of extreme, constant and waving controls, the one that comes closest to the constraints.
+
+    In a fit, the parameters vary too, and the readings count.
+    """
     sizes, controls = guessed_sizes(instance, plain), instance.controls
     random, tau = np.random.default_rng(0), _times(instance).ravel()
     level, swing, pace, phase = random.uniform(-1, 1, (4, _SHOTS, 1, len(sizes[controls])))
@@ -47,6 +50,12 @@ def best_shot(instance: Instance, plain: Trajectory) -> Trajectory:
     low = np.where(np.isfinite(lower), lower, z[..., controls] - 3 * sizes[controls])
     high = np.where(np.isfinite(upper), upper, z[..., controls] + 3 * sizes[controls])
     z[..., controls] = low + (high - low) * (1 + shape) / 2
+    if instance.readings:
+        own = slice(instance.parameters.start, instance.clock.start)
+        shape = _SHOTS, 1, len(sizes[own])
+        signs = np.where(instance.lower[own] >= 0, 1, random.choice([-1, 1], shape))
+        drawn = signs * sizes[own] * _SPREAD ** random.uniform(-1, 1, shape)
+        z[..., own] = drawn.clip(instance.lower[own], instance.upper[own])
     z = _integrated(instance, z, within_bounds=False)
 
     scaling, equations = scaling_for(instance, plain, sizes), instance.equations
@@ -56,6 +65,11 @@ def best_shot(instance: Instance, plain: Trajectory) -> Trajectory:
     ends = [nodes.reshape(_SHOTS, -1), z[:, 0, instance.parameters]]
     misses = _miss(equations.point.block, along).reshape(_SHOTS, -1).mean(axis=1)
     misses += _miss(equations.ends.block, instance.end_values(np.hstack(ends)) / scaling.end_rows)
+    for misfit, data in instance.readings:
+        some = data[:: -(-len(data) // _STEPS)]
+        at = z[:, np.searchsorted(tau[:-1], some[:, 0])].reshape(-1, len(sizes))
+        costs = tabulate(misfit.block.values, at, np.tile(some, (_SHOTS, 1)), instance.constants)[0]
+        misses += len(data) * costs.reshape(_SHOTS, -1).mean(axis=1) / scaling.objective
     best = z[np.nan_to_num(misses, nan=np.inf).argmin()]
     return _on_grid(instance, plain, np.clip(best, *instance.box_at(tau)))
 
@@ -109,4 +123,6 @@ def _on_grid(instance: Instance, plain: Trajectory, z: np.ndarray) -> Trajectory
     state_tau = grid.state_tau.copy()
     state_tau[grid.end_rows] = _times(instance)[:, [0, -1]].ravel()  # each on its side of a jump
     controls = sampled(instance.controls, instance.evaluation_tau(grid))
-    return replace(plain, states=sampled(instance.states, state_tau), controls=controls)
+    return Trajectory(
+        grid, sampled(instance.states, state_tau), controls, z[0, instance.parameters]
+    )

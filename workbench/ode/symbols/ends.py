@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
 import casadi as ca
 
-from workbench.model.formulas.formula import Formula, part
+from workbench.model.formulas.formula import Forms, Formula, part
 from workbench.ode.symbols.clock import SEAM
 from workbench.ode.symbols.inside import Inside
 from workbench.ode.symbols.kinks import Recorder, Rows
@@ -35,13 +35,8 @@ class Ends:
         self._scope = cache(self._names_at)
         self._scope(0)  # the order in which kinks are met numbers the unknowns of saved runs
         self._scope(len(self._states) - 1)
-        self._forms: dict[str, Callable] = {
-            "initial": self._initial,
-            "final": self._final,
-            "integral": self._integral,
-        }
-        if "at" not in shared.functions:
-            self._forms["at"] = self._at
+        forms = {"initial": self._initial, "final": self._final, "integral": self._integral}
+        self._forms: Forms = forms if "at" in shared.functions else {**forms, "at": self._at}
         terminal = self._value(structure.terminal)
         self._terminal = -terminal if structure.maximize else terminal
         self._rules = [

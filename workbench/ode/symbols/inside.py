@@ -45,6 +45,7 @@ class Inside:
             structure, shared.clock, self.names, self.recorder.functions, used if used[1:] else None
         )
         self._integrands: list[Row] = []
+        self.kept: list[Row] = []  # the equalities for which a derivative stands, as written
         self.drifts: list[ca.SX] = []  # static unknowns; see `Reduced.settled`
 
     def integrand(self, formula: Formula, phases: Sequence[int]) -> None:
@@ -122,6 +123,8 @@ class Inside:
             phase = self._phases[index]
             moving = ("t", *(v.name for v in phase.states + phase.controls))
             names = {name: self._along.guarded(name, [index]) for name in moving}
+            (written,) = self._shared.derivatives(reduced, [0], names)
+            self.kept.append(Row(reduced.rule.label, clock.during([index], written)))
             for derivative in self._shared.derivatives(
                 reduced, [reduced.order] * bool(reduced.order), names
             ):

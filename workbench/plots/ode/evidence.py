@@ -12,6 +12,7 @@ from workbench.ode.results.solution import ODESolution
 from workbench.plots.drawing import FLAT, Line, Mark, Plot, extent, thinned
 from workbench.plots.ode.scene import Scene, scene_of, typeset
 from workbench.plots.ode.trajectories import Panel
+from workbench.plots.phases import with_phases
 
 _MOST_ARCS = 30
 _LEAST_GAP = 1e-12  # the integrator's own tolerance
@@ -64,6 +65,10 @@ def hamiltonian(scene: Scene) -> list[Plot]:
     middle = np.median(values)
     if scene.solution.instance.equations.timed:
         caption = "H = running cost + λᵀf. This problem depends on t, so H need not be constant."
+    elif scene.solution.instance.marks.size:
+        caption = (
+            "H = running cost + λᵀf is constant, but for jumps at given times and with states."
+        )
     else:
         caption = (
             "H = running cost + λᵀf is constant at an optimum. Here it varies by "
@@ -71,7 +76,9 @@ def hamiltonian(scene: Scene) -> list[Plot]:
         )
     room = extent(last.mesh[[0, -1]], middle + 0.05 * scale * np.array([-1, 1]))
     marks = [room, Line(*thinned(t, values), "H")]
-    return [Plot("hamiltonian", scene.over_time("Hamiltonian", "H", caption), marks)]
+    return [
+        with_phases(scene, Plot("hamiltonian", scene.over_time("Hamiltonian", "H", caption), marks))
+    ]
 
 
 def _state_sizes(scene: Scene) -> dict[str, float]:
@@ -87,7 +94,7 @@ def _size(values: np.ndarray) -> float:
 def _constraint_size(scene: Scene, label: str) -> float:
     """The range of its slack, or else of what it is about. NaN if neither tells."""
     if label in scene.last.w:
-        return _size(scene.last.w[label])
+        return _size(scene.last.w[label][~np.isnan(scene.last.w[label])])
     structure, sizes = scene.problem.structure, _state_sizes(scene)
     for name, size in sizes.items():
         if label.startswith((f"final({name})", f"initial({name})")):

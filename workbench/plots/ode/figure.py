@@ -9,6 +9,7 @@ import holoviews as hv
 from workbench.ode.results.solution import ODESolution
 from workbench.plots.drawing import Plot
 from workbench.plots.figures import layout
+from workbench.plots.fits import fits
 from workbench.plots.ode import inequalities, trajectories
 from workbench.plots.ode.scene import scene_of
 from workbench.plots.scenery import scenery
@@ -19,8 +20,8 @@ def plot_solution(solution: ODESolution, all_limits: bool = False) -> hv.Layout:
 
 
 def solution_plots(solution: ODESolution, all_limits: bool = False) -> list[Plot]:
-    """The scene, controls, states, costates, and nearly active limits with their multipliers."""
+    """Fits, the scene, controls, states, costates, and nearly active limits with multipliers."""
     scene = replace(scene_of(solution).at_end(), all_limits=all_limits)
     families = trajectories.controls, trajectories.states, trajectories.costates
-    kinds = scenery, *families, inequalities.lanes, inequalities.multipliers
+    kinds = fits, scenery, *families, inequalities.lanes, inequalities.multipliers
     return [plot for kind in kinds for plot in kind(scene)]

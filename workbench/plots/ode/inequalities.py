@@ -24,6 +24,7 @@ from workbench.plots.drawing import (
     thinned,
 )
 from workbench.plots.ode.scene import Scene, cell_edges, spread, stretches, typeset
+from workbench.plots.phases import with_phases
 
 _PER_PANEL, _MOST_PANELS = 3, 8
 _MOST_DOTS = 400
@@ -59,7 +60,9 @@ def multipliers(scene: Scene, per_panel: int = _PER_PANEL) -> list[Plot]:
         keys = [Line([], [], "w", INK), Line([], [], "η", INK, 1.5, "dashed")]
         room = extent([point.mesh[0]] * 4, np.concatenate(_spans(scene, labels)))
         axes = scene.over_time("Multipliers", "w and η", "" if index else caption, log_y=True)
-        plots.append(Plot(numbered("multipliers", index), axes, [*keys, *marks, room]))
+        plots.append(
+            with_phases(scene, Plot(numbered("multipliers", index), axes, [*keys, *marks, room]))
+        )
     return plots
 
 
@@ -69,7 +72,15 @@ def complementarity(scene: Scene) -> list[Plot]:
         return []
     stride = -(-len(labels) * len(point.t) // _MOST_DOTS)
     marks: list[Mark] = [
-        Dots(point.w[k][::stride], point.eta[k][::stride], "", colour(i), 6, 0.6, typeset(k))
+        Dots(
+            point.w[k][::stride],
+            (point.stretch * point.eta[k])[::stride],
+            "",
+            colour(i),
+            6,
+            0.6,
+            typeset(k),
+        )
         for i, k in enumerate(labels)
     ]
     w, eta = _spans(scene, labels)
@@ -77,6 +88,7 @@ def complementarity(scene: Scene) -> list[Plot]:
     curve, ray = (np.clip(ends, *w) for ends in (point.mu / eta[::-1], scene.rho * eta))
     marks += [extent(w, eta), Line(curve, point.mu / curve, "w·η = μ", INK, 1.2)]
     caption = "A dot for each time, and a colour for each limit. "
+    caption += "η is weighed by its phase's length. " * bool(point.cuts)
     if _miss(point) <= _ON_PATH:
         caption += "On the path they lie on w·η = μ."
     else:
@@ -197,8 +209,10 @@ def _left_out(scene: Scene) -> str:
 
 def _miss(point: ODEIterate) -> float:
     with np.errstate(all="ignore"):
-        misses = [point.w[label] * point.eta[label] / point.mu - 1 for label in point.w]
-        return float(np.sqrt(np.mean(np.square(misses))))
+        misses = [
+            point.w[label] * point.eta[label] * point.stretch / point.mu - 1 for label in point.w
+        ]
+        return float(np.sqrt(np.mean(np.square(misses)[~np.isnan(list(point.w.values()))])))
 
 
 def _spans(scene: Scene, labels: Sequence[str]) -> list[np.ndarray]:

@@ -27,6 +27,7 @@ from workbench.plots.drawing import (
 from workbench.plots.ode.bounds import bound_marks
 from workbench.plots.ode.panels import Range, grouped, range_of
 from workbench.plots.ode.scene import Scene, spread
+from workbench.plots.phases import with_phases
 
 _MOST_PANELS = 12  # for one family
 _EARLIER_POINTS = 120  # of each curve behind the one on show
@@ -68,6 +69,8 @@ class Panel:
     def title(self) -> str:
         first, *others = self.variables
         word = self.family.title() if others else self.family[:-1].title()
+        if all(variable.algebraic for variable in self.variables):
+            word = "Algebraic unknown" + "s" * bool(others)
         named = not others and first.label and first.label != word.lower()
         return f"{word}: {first.label}" if named else word
 
@@ -148,7 +151,9 @@ def _plot(scene: Scene, panel: Panel, name: str) -> Plot:
         curves = [thinned(kept.t, series[v.name]) for v in panel.variables if v.name in series]
         marks += [Line(*joined(curves), "pinned", INK, 1.5, "dotted")] if curves else []
     ramp = scene.ramp if earlier else None
-    return Plot(name, scene.over_time(panel.title, panel.y_label, ramp=ramp), marks)
+    return with_phases(
+        scene, Plot(name, scene.over_time(panel.title, panel.y_label, ramp=ramp), marks)
+    )
 
 
 def _on_show(scene: Scene, panel: Panel, keyed: bool) -> Iterator[Mark]:

@@ -86,6 +86,7 @@ def solve_point(task: Task) -> Outcome:
         elif problem.kind == "ode":
             last = solution.last
             row |= {f"optimal({name})": value for name, value in last.parameters.items()}
+            row |= {f"end({name})": end for name, (_, end) in last.phases.items()}
             row |= {f"final({name})": value for name, value in last.final.items()}
         return Outcome(row, solution.to_bytes())
     except ProblemError as error:

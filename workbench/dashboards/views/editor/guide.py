@@ -45,6 +45,14 @@ _SYNTAX = {
     'integral = ["integral(u^2) <= 4"]',
     "[tables]": 'f = { x = [0, 1, 2], y = [0, 1, 4] }   or   { file = "upload.csv" };   then f(t).'
     '   Also kind = "linear", "step" or "monotone", and for dates unit = "hour"',
+    "[phases.NAME]": 'end = 2   or   duration = { guess = 1 };   jump = { m = "m - 5" }   '
+    'controls.u.max = 0   dynamics.v = "-g"   states.x.final = 1',
+    "Waypoints": 'boundary = ["at(x, 0.5) == 1", "final(x, NAME) >= 2"]',
+    "[algebraic]": 'z = {}   for an unknown that a path equality such as "x^2 + y^2 == 1" fixes',
+    "[measurements]": 'height = { model = "x", t = [0, 1], value = [1, 0.4], sigma = 0.1 }   or   '
+    '{ model = "x", file = "upload.csv", t = "time", value = "height" }',
+    "Vectors": "x = { size = 2, initial = [1, 0] }   A = [[0, 1], [-1, 0]]   A @ x   x[0]   "
+    "x[1:]   [a, b]   sum norm cross solve",
     "[scene]": 'paths.tip = ["x", "y"]   bodies.arm = [[0, 0], ["x", "y"]]   outlines.end = [1, 0]',
     "Formulas": "+ - * / ^   t  tf  pi   sin cos tan tanh exp log sqrt abs min max   "
     "where(x < 1, a, b)",
