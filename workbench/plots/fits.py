@@ -45,9 +45,9 @@ def fits(scene: Scene) -> list[Plot]:
         fitted = model[np.searchsorted(values.t[:-1], t - 1e-13 * np.abs(values.t).max())]
         label = own.name * (len(measurements) <= len(PALETTE))
         misses.append(
-            Dots(*thinned(t, (seen - fitted) / sigma), label, colour(index), 6, hint=own.name)
+            Dots(*thinned(t, (fitted - seen) / sigma), label, colour(index), 6, hint=own.name)
         )
-    caption = "Reading minus model. Noise scatters evenly about 0; a pattern means a wrong model."
+    caption = "Model minus reading. Noise scatters evenly about 0; a pattern means a wrong model."
     axes = scene.over_time("Residuals", "residual / σ" if weighed else "residual", caption)
     zero = Line(values.t[[0, -1]], [0, 0], "", GREY, 1, "dashed")
     return [plots[0], with_phases(scene, Plot("residuals", axes, [zero, *misses])), *plots[1:]]

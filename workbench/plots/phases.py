@@ -22,7 +22,7 @@ def with_phases(scene: Scene, plot: Plot) -> Plot:
         return plot
     (left, right), heights = plot.limits
     low, high = np.log10(heights) if plot.axes.log_y else heights
-    low, high = low + 0.05 * (high - low), high - 0.05 * (high - low)
+    low, high = low + 0.05 * (high - low), high - 0.03 * (high - low)
     levels = np.array([low, high, high + _HEADROOM * (high - low)])
     low, high, top = 10**levels if plot.axes.log_y else levels
     boundaries = [end for _, end in spans.values()][:-1]

@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
+from workbench.model.data.tables import Surface, Table
 from workbench.ode.formulas import jumps
 from workbench.ode.formulas.pointwise import bound, tabulate
 from workbench.ode.formulas.program import program_of
@@ -71,3 +72,18 @@ def test_zeros_of_smooth_flat_and_jumping_switches_are_found_to_rounding():
     places, columns = jumps._zeros(switches, np.linspace(0, 1, 8))
     np.testing.assert_array_equal(columns, [0, 1, 2, 0])
     np.testing.assert_allclose(places, [np.pi / 10, 0.3, 0.7, 3 * np.pi / 10], rtol=0, atol=4e-16)
+
+
+def test_tables_and_their_derivatives_are_the_same_on_the_tape():
+    x, y = (0.0, 0.2, 0.5, 1.0), (1.0, 3.0, 2.0, 5.0)
+    surface = Surface("s", x, x, tuple(map(tuple, np.outer(y, x) ** 2)))
+    z, tau = ca.SX.sym("z", 2), ca.SX.sym("tau")
+    curve, steps = Table("f", x, y), Table("g", x, y, kind="step")
+    value = curve.symbolic(z[0]) * surface.symbolic(z[0], z[1]) + steps.symbolic(tau)
+    curvature, slope = ca.hessian(value, z)
+    function = ca.Function("f", [z, tau, ca.SX.sym("c", 0)], [value, slope, curvature])
+    points = np.vstack([np.random.default_rng(0).uniform(-0.5, 1.5, (99, 3)), [0.2, 0.5, 1]])
+    assert program_of(function, 0)
+    many = tabulate(function, points[:, :2], points[:, 2], np.empty(0))
+    for by_tape, by_casadi in zip(many, function.map(100)(points[:, :2].T, points[:, 2], [])):
+        np.testing.assert_allclose(by_tape.ravel(), by_casadi.full().ravel("F"), atol=1e-11)

@@ -135,7 +135,7 @@ def test_a_phase_of_no_length_is_revived_if_a_better_control_pays():
     for gain in (0.3, 0.05, 0.01):
         problem = wb.ODEProblem(
             states={"x": {"initial": 0}},
-            controls={"u": {"min": -30, "max": 1}},
+            controls={"u": {"min": -3, "max": 1}},
             dynamics={"x": "u"},
             objective={"terminal": "-x"},
             phases={

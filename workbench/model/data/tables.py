@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 import casadi as ca
 import numpy as np
 
+from workbench.model.data import lookups
+
 KINDS = ("spline", "monotone", "linear", "step")
 # Of the data's range: how far a spline may leave the two values around it, and beside a plateau.
 _SWING, _SWING_ON_PLATEAU = 0.3, 0.08
@@ -19,6 +21,10 @@ _SWING, _SWING_ON_PLATEAU = 0.3, 0.08
 class _Lookup:
     origin: str = field(default="", compare=False)  # the file, its columns and its rows
     doubts: tuple[str, ...] = field(default=(), compare=False)  # about how that file was read
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Their names mean something in this process only.
+        return {key: value for key, value in vars(self).items() if key != "_lookups"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,7 +80,7 @@ class Table(_Lookup):
 
     def symbolic(self, x: Any) -> ca.SX:
         """The same function of a CasADi symbol."""
-        x, (position, piece) = ca.SX(x), self._lookups
+        x, (position, piece) = ca.SX(x), (own.function for own in self._lookups)
         index = _symbolic_piece(position, x, len(self.pieces))
         if self.has_corners:  # just before a jump, the position may round up to it
             index = ca.fmax(index - (x < piece(index)[0]), 0)
@@ -93,8 +99,8 @@ class Table(_Lookup):
         return Table(f"{self.name} jumps", tuple(np.sort(x)), tuple(y[x.argsort()]), kind="linear")
 
     @cached_property
-    def _lookups(self) -> tuple[ca.Function, ca.Function]:
-        return _position(self.name, self.pieces[1:, 0]), _rows_of(self.name, self.pieces)
+    def _lookups(self) -> tuple[lookups.Interpolant, ...]:
+        return lookups.position(self.pieces[1:, 0]), lookups.rows_of(self.pieces)
 
     @property
     def source(self) -> dict[str, Any]:
@@ -157,14 +163,14 @@ class Surface(_Lookup):
         return _bicubic(x, y, list(np.moveaxis(self.pieces[index], -1, 0)))
 
     def symbolic(self, x: Any, y: Any) -> ca.SX:
-        x, y, (along_x, along_y, piece), count = ca.SX(x), ca.SX(y), self._lookups, len(self.y) + 1
+        along_x, along_y, piece = (own.function for own in self._lookups)
+        x, y, count = ca.SX(x), ca.SX(y), len(self.y) + 1
         index = _symbolic_piece(along_x, x, len(self.x) + 1) * count
         return _bicubic(x, y, ca.vertsplit(piece(index + _symbolic_piece(along_y, y, count))))
 
     @cached_property
-    def _lookups(self) -> tuple[ca.Function, ...]:
-        positions = (_position(f"{self.name} {key}", getattr(self, key)) for key in "xy")
-        return *positions, _rows_of(self.name, self.pieces)
+    def _lookups(self) -> tuple[lookups.Interpolant, ...]:
+        return lookups.position(self.x), lookups.position(self.y), lookups.rows_of(self.pieces)
 
     @property
     def source(self) -> dict[str, Any]:
@@ -217,17 +223,6 @@ def _straight_pieces(x: np.ndarray, y: np.ndarray, sloped: bool) -> np.ndarray:
 
 def _piece(knots: Any, x: Any) -> Any:
     return np.searchsorted(knots, x, side="right")
-
-
-def _position(name: str, knots: Any) -> ca.Function:
-    """From x to the number of its piece, plus a fraction. It is found by bisection."""
-    numbers = np.arange(1.0, len(knots) + 1)
-    return ca.interpolant(f"position_{name.encode().hex()}", "linear", [knots], numbers)
-
-
-def _rows_of(name: str, pieces: np.ndarray) -> ca.Function:
-    numbers = np.arange(len(pieces), dtype=float)
-    return ca.interpolant(f"piece_{name.encode().hex()}", "linear", [numbers], pieces.ravel())
 
 
 def _symbolic_piece(position: ca.Function, x: ca.SX, count: int) -> ca.SX:

@@ -154,5 +154,13 @@ def _jumps_together(first: np.ndarray, second: np.ndarray, marked: np.ndarray) -
 def _jumps(samples: np.ndarray, marked: np.ndarray) -> np.ndarray:
     """The larger jump at each interval's two ends; it measures the interpolation error there."""
     jumps = np.zeros((len(samples) + 1, samples.shape[2]), order="F")
-    jumps[1:-1] = np.abs(samples[1:, 0] - samples[:-1, -1]) * ~marked[:, None]
-    return np.maximum(jumps[:-1], jumps[1:])
+    jumps[1:-1] = np.abs(samples[1:, 0] - samples[:-1, -1])
+    if not marked.any():
+        return np.maximum(jumps[:-1], jumps[1:])
+    # A jump at a mark may be true. The error is then no more than the interval's highest mode.
+    half = samples.shape[1] // 2
+    bend = np.abs(samples[:, 0] + samples[:, -1] - samples[:, half - 1] - samples[:, half])
+    free = np.where(np.r_[False, marked, False], 0.0, np.inf)[:, None]
+    return np.maximum(
+        np.minimum(jumps[:-1], bend + free[:-1]), np.minimum(jumps[1:], bend + free[1:])
+    )

@@ -15,7 +15,7 @@ _LEVELS = np.linspace(0.0, 1.0, 7)  # of one control's range, while the others s
 _MIXTURES = 8  # of all controls at once
 _REACH = 3.0  # in sizes, where a control has no bound
 _NUDGES = np.array([-0.1, -0.01, 0.01, 0.1])  # in sizes
-_VANISHED, _REVIVED = 1e-2, 0.5  # lengths of a phase, in their size
+_VANISHED, _REVIVED = 1e-2, 0.5  # lengths of a phase, over the mean length
 _BREACH = 1e-7  # of a scaled constraint, beyond what the answer has itself
 
 
@@ -54,16 +54,17 @@ def _revived(position: Position, mu: float, least_gain: float) -> BetterControl 
     if len(instance.equations.structure.phases) == 1:
         return None
     segments = instance.equations.timeline.free_segments
+    usual = instance.timing(nlp.trajectory(point.x).parameters).lengths.mean()
     for segment, index in zip(segments, nlp.layout.parameter_index[-len(segments) :]):
-        if point.x[index] > _VANISHED:
+        if point.x[index] * nlp.sizes[index] > _VANISHED * usual:
             continue
         x, points = point.x.copy(), np.flatnonzero(grid.point_segments == segment)
-        x[index] = 1.0
+        x[index] = unit = usual / nlp.sizes[index]
         falls, z = _falls(Position(nlp, replace(point, x=x), position.at), mu, points)
-        # What a unit of length costs with the present controls is the force of its lower bound.
-        price = nlp.gradient(position.at, point.lam, 0 * point.eta)[index]
+        # What that length costs with the present controls is the force of its lower bound.
+        price = unit * nlp.gradient(position.at, point.lam, 0 * point.eta)[index]
         if (gain := _REVIVED * float(grid.weights[points] @ falls - max(price, 0.0))) > least_gain:
-            x[index] = _REVIVED
+            x[index] *= _REVIVED
             trajectory = nlp.trajectory(x)
             trajectory.controls[points] = z[:, instance.controls]
             return BetterControl(gain, float(grid.tau[points[0]]), trajectory)

@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 
 from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
+from workbench.ode.formulas.jumps import time_breaks
 from workbench.ode.formulas.pointwise import Block
 from workbench.ode.grid import Basis, Scheme, across
 from workbench.ode.results.control_curve import limited_controls
@@ -45,7 +46,9 @@ class Samples:
         self.grid, self.block = raw.grid, instance.equations.point.block
         self.nodes, self._weights, self.running = _rule(panels)
         self.widths = self.grid.widths[:, None]
-        self.marked = np.isin(self.grid.breaks[1:-1], instance.marks)  # where jumps are no error
+        self.marked = np.isin(
+            self.grid.breaks[1:-1], time_breaks(instance)
+        )  # where jumps are no error
         self._basis, self._basis_slopes, self._state_basis, self._state_slopes = _bases(
             self.grid.scheme, panels
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import casadi as ca
@@ -29,6 +29,7 @@ class Jump(NamedTuple):
     change: np.ndarray  # of all its rows
 
 
+@lru_cache(maxsize=4)
 def time_breaks(instance: Instance) -> np.ndarray:
     """The marks, and where a branch changes or a table has a corner, whatever the unknowns do."""
     equations, found = instance.equations, [np.empty(0)]

@@ -15,6 +15,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from workbench.model.data.lookups import PREFIX, Interpolant
+
 
 def _mask(condition: np.ndarray, out: np.ndarray) -> None:
     """All bits set where the condition holds. A product with 0 or 1 would let NaN through."""
@@ -32,7 +34,7 @@ _NAMES = {
     "SINH": "sinh", "COSH": "cosh", "TANH": "tanh", "ASINH": "arcsinh", "ACOSH": "arccosh",
     "ATANH": "arctanh", "FABS": "abs", "SIGN": "sign", "FMIN": "fmin", "FMAX": "fmax", "LT": "less",
     "LE": "less_equal", "EQ": "equal", "NE": "not_equal", "NOT": "logical_not",
-    "AND": "logical_and", "OR": "logical_or",
+    "AND": "logical_and", "OR": "logical_or", "FLOOR": "floor",
     # These join larger batches as operations on two values.
     "SQ": "multiply", "TWICE": "add", "NEG": "multiply", "INV": "divide",
 }  # fmt: skip
@@ -62,6 +64,7 @@ class _Graph:
         self.outputs = [[0] * function.nnz_out(index) for index in range(function.n_out())]
         held: dict[int, int] = {}  # the value in each of CasADi's registers
         masks: dict[int, int] = {}
+        nodes: list[ca.SX] = []
         for step in range(function.n_instructions()):
             code, targets = function.instruction_id(step), function.instruction_output(step)
             if code == ca.OP_CONST:
@@ -72,6 +75,12 @@ class _Graph:
                 held[targets[0]] = self.starts[sources[0]] + sources[1]
             elif code == ca.OP_OUTPUT:
                 self.outputs[targets[0]][targets[1]] = held[sources[0]]
+            elif code == ca.OP_CALL:
+                nodes = nodes or ca.vertsplit(function.instructions_sx())
+                name = nodes[step].which_function().name()
+                held.update(
+                    self._looked_up(name, [held[register] for register in sources], targets)
+                )
             else:
                 operands = [held[register] for register in sources]
                 if code in _FIRST_OPERANDS:
@@ -83,6 +92,16 @@ class _Graph:
                         masks[operands[0]] = self._made(_mask, operands[:1])
                     operands[0] = masks[operands[0]]
                 held[targets[0]] = self._made(_OPERATIONS[code], operands)
+
+    def _looked_up(self, name: str, operands: list[int], targets: list[int]) -> dict[int, int]:
+        """A longer name is that of a derivative, and the choice of a piece has none."""
+        used = [(index, target) for index, target in enumerate(targets) if target >= 0]
+        lookup = Interpolant.by_name[name[name.find(PREFIX) :]]
+        if name.startswith(PREFIX):
+            return {
+                target: self._made(lookup.operations[index], operands) for index, target in used
+            }
+        return {target: self._literal(0.0) for _, target in used}
 
     def _made(self, operation: Callable, operands: list[int]) -> int:
         self.operations[value := self._next()] = operation, operands

@@ -29,7 +29,8 @@ def replay(scene: Scene) -> list[Plot]:
         gaps = np.abs(played.states[state.name] - scene.solution[state.name](played.t))
         # Within an interval the gap passes through zero, which a logarithmic axis cannot show.
         t = np.repeat(scene.last.mesh, 2)[1:-1]
-        worst = np.repeat(gaps.reshape(len(t) // 2, -1).max(axis=1), 2) / sizes[state.name]
+        inside = gaps.reshape(len(t) // 2, -1)[:, 1:]  # at its start a state may have jumped
+        worst = np.repeat(inside.max(axis=1), 2) / sizes[state.name]
         curve = thinned(t, np.maximum(worst, _LEAST_GAP))
         marks.append(Line(*curve, "" if panel.crowded else name, panel.tint(index), 1.5, hint=name))
     caption = (

@@ -86,7 +86,8 @@ def controls(scene: Scene) -> list[Plot]:
 
 
 def states(scene: Scene) -> list[Plot]:
-    return _plots(scene, "states", "The trajectory that the optimal control produces.")
+    steered = " that the optimal control produces" if scene.last.controls else " at the optimum"
+    return _plots(scene, "states", f"The trajectory{steered}.")
 
 
 def costates(scene: Scene) -> list[Plot]:
