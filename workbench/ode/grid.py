@@ -77,7 +77,7 @@ class Grid:
 
     @cached_property
     def widths(self) -> np.ndarray:
-        return np.diff(self.breaks)
+        return self.breaks[1:] - self.breaks[:-1]
 
     @cached_property
     def tau(self) -> np.ndarray:
@@ -87,18 +87,24 @@ class Grid:
     @cached_property
     def state_tau(self) -> np.ndarray:
         """The points that hold states. The start of each segment is among them."""
-        starts = self.knots[:-1]
-        inner = self.spread(self.scheme.state_nodes)
-        return np.insert(inner, self.scheme.stages * starts, self.breaks[starts])
+        tau = np.empty(len(self.tau) + self.segments)
+        tau[self.end_rows[::2]] = self.breaks[self.knots[:-1]]
+        tau[self.inner_rows] = self.spread(self.scheme.state_nodes)
+        return tau
 
     @cached_property
     def knots(self) -> np.ndarray:
         """The breaks that bound the segments."""
-        return np.searchsorted(self.breaks, np.arange(self.segments + 1) / self.segments - 1e-14)
+        return self.breaks.searchsorted(np.arange(self.segments + 1) / self.segments - 1e-14)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """The intervals of each segment."""
+        return self.knots[1:] - self.knots[:-1]
 
     @cached_property
     def interval_segments(self) -> np.ndarray:
-        return np.arange(self.segments).repeat(np.diff(self.knots))
+        return np.arange(self.segments).repeat(self.counts)
 
     @cached_property
     def point_segments(self) -> np.ndarray:
@@ -106,7 +112,7 @@ class Grid:
 
     @cached_property
     def state_segments(self) -> np.ndarray:
-        return np.arange(self.segments).repeat(self.scheme.stages * np.diff(self.knots) + 1)
+        return np.arange(self.segments).repeat(self.scheme.stages * self.counts + 1)
 
     @cached_property
     def node_rows(self) -> np.ndarray:
@@ -128,7 +134,9 @@ class Grid:
     def end_rows(self) -> np.ndarray:
         """The rows of the states at the start and at the end of each segment, in turn."""
         starts = self.scheme.stages * self.knots + np.arange(self.segments + 1)
-        return np.column_stack([starts[:-1], starts[1:] - 1]).ravel()
+        rows = starts.repeat(2)[1:-1]
+        rows[1::2] -= 1
+        return rows
 
     def breaks_at(self, tau: np.ndarray) -> np.ndarray:
         """The nearest break to each τ."""

@@ -268,6 +268,7 @@ def test_a_constant_that_parts_a_reading_from_its_end_has_no_derivative():
 def test_a_sweep_may_carry_a_waypoint_into_another_phase():
     problem = wb.loads(TIMED.replace("{ guess = 1 }", "1"))
     table = wb.sweep(problem, {"stop": [1.2, 2.0, 2.4]}, workers=1, progress=False).table
+    assert not {"parameters", "phases"} & set(table)  # a cell holds one figure
     cold = [wb.solve(problem.snapshot().with_constants(stop=t)).objective for t in table["stop"]]
     assert list(table["objective"]) == close(cold) and list(table["end(a)"]) == [2.0] * 3
 

@@ -46,9 +46,8 @@ class Samples:
         self.grid, self.block = raw.grid, instance.equations.point.block
         self.nodes, self._weights, self.running = _rule(panels)
         self.widths = self.grid.widths[:, None]
-        self.marked = np.isin(
-            self.grid.breaks[1:-1], time_breaks(instance)
-        )  # where jumps are no error
+        # At these breaks a jump is no error.
+        self.marked = np.isin(self.grid.breaks[1:-1], time_breaks(instance))
         self._basis, self._basis_slopes, self._state_basis, self._state_slopes = _bases(
             self.grid.scheme, panels
         )

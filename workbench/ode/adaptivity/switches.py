@@ -72,9 +72,9 @@ def pinned_switches(position: Position, mu: float) -> PinnedSwitches | None:
     ):
         return None  # H is linear in the controls
     controls = position.point.x[nlp.layout.control_index]
-    left = np.flatnonzero(np.abs(np.diff(controls, axis=0)).max(axis=1, initial=0.0) > _JUMP)
-    left = np.setdiff1d(left, nlp.grid.scheme.stages * nlp.grid.breaks_at(instance.marks) - 1)
-    if not left.size:
+    jumps = np.abs(np.diff(controls, axis=0)).max(axis=1, initial=0.0)
+    jumps[nlp.grid.scheme.stages * nlp.grid.breaks_at(instance.marks) - 1] = 0.0
+    if not (left := np.flatnonzero(jumps > _JUMP)).size:
         return None
     # Points in between, in a tiny interval, belong to the same switch.
     apart = np.diff(tau[left]) > _SAME_SWITCH

@@ -207,7 +207,7 @@ _kept = lru_cache(maxsize=_MOST_KEPT)(Layout)
 
 def layout_of(instance: Instance, grid: Grid) -> Layout:
     readings = tuple(tuple(grid.breaks_at(data[:, 0]).tolist()) for _, data in instance.readings)
-    shape = MeshShape(grid.scheme_name, tuple(np.diff(grid.knots).tolist()), readings)
+    shape = MeshShape(grid.scheme_name, tuple(grid.counts.tolist()), readings)
     return _layout(instance.equations, shape, len(grid.tau))
 
 

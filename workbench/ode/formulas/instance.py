@@ -117,7 +117,9 @@ class Instance:
         boxes = np.empty((len(structure.phases), self.parameters.stop, 2))
         boxes[:] = -np.inf, np.inf
         boxes[:, equations.norms, 0] = 0.0
-        boxes[:, self.times] = np.c_[schedule.earliest, schedule.latest][timeline.free_knots]
+        boxes[:, self.times] = np.transpose([schedule.earliest, schedule.latest])[
+            timeline.free_knots
+        ]
         boxes[:, self.lengths] = np.transpose(schedule.length_ranges())[timeline.free_segments]
         for box, phase in zip(boxes, structure.phases):
             own = {v.name: v for v in (*phase.states, *phase.controls, *structure.parameters)}
@@ -269,6 +271,8 @@ class Instance:
 
 def with_places(kept: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The sorted τ of `kept`, and those inner `places` that lie apart from them and each other."""
+    if not places.size:
+        return kept
     fence, places = np.r_[0.0, kept, 1.0], np.sort(places[(places > 0) & (places < 1)])
     above = np.searchsorted(fence, places)
     places = places[np.minimum(fence[above] - places, places - fence[above - 1]) > _APART]

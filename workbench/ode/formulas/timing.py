@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -18,10 +19,7 @@ class Timing:
 
     def __init__(self, knots: np.ndarray, lengths: np.ndarray) -> None:
         self.knots, self.lengths = knots, lengths
-
-    @property
-    def duration(self) -> float:
-        return float(self.lengths.sum())
+        self.duration = sum(lengths.tolist())
 
     def time_of(self, tau: np.ndarray | float) -> np.ndarray:
         count = len(self.lengths)
@@ -41,7 +39,12 @@ class Timing:
 
     def pace(self, tau: np.ndarray) -> np.ndarray:
         """dt/dτ."""
-        return len(self.lengths) * self.lengths[segments_at(tau, len(self.lengths))]
+        return self.paces[segments_at(tau, len(self.lengths))]
+
+    @property
+    def paces(self) -> np.ndarray:
+        """dt/dτ in each segment."""
+        return len(self.lengths) * self.lengths
 
 
 class Timer:
@@ -64,4 +67,9 @@ class Timer:
 
 def segments_at(tau: np.ndarray, count: int) -> np.ndarray:
     """The segment of each τ, as the formulas see it."""
-    return np.searchsorted(np.arange(1, count) / count + SEAM, tau)
+    return _seams(count).searchsorted(tau)
+
+
+@cache
+def _seams(count: int) -> np.ndarray:
+    return np.arange(1, count) / count + SEAM

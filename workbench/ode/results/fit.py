@@ -88,7 +88,7 @@ def unexplained(position: Position) -> float:
             data[:, 2],
             (data[:, 3] / (instance.problem.number(own.scale) if own.scale else 1)) ** 2,
         )
-        variation += weights @ (values - np.average(values, weights=weights)) ** 2
+        variation += weights @ (values - weights @ values / (weights.sum() or 1.0)) ** 2
     return (
         instance.misfit(position.nlp.trajectory(position.point.x)) / variation if variation else 0.0
     )

@@ -17,6 +17,7 @@ from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.formulas import guess
 from workbench.ode.formulas.equations import Equations
 from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
+from workbench.ode.formulas.timing import Timing
 from workbench.ode.grid import Grid
 from workbench.ode.iterate import ODEIterate, Step
 from workbench.ode.newton.events import Event, Halt, OutOfBudgetError, PathPoint
@@ -148,7 +149,14 @@ def unstarted(problem: ODESnapshot, method: str, settings: Mapping[str, Any]) ->
         intervals=grid.intervals,
         residual=math.nan,
     )
-    state = _State(instance, trajectory, duals, scaling, np.zeros((1, 1)))
+    state = _State(
+        instance,
+        trajectory,
+        duals,
+        scaling,
+        np.zeros((1, 1)),
+        instance.timing(trajectory.parameters),
+    )
     return _solution(state, _in_user_terms(state, step), method, settings, [])
 
 
@@ -160,12 +168,15 @@ class _State(NamedTuple):
     duals: Multipliers
     scaling: Scaling
     damping: np.ndarray
+    timing: Timing
 
 
 def _state_of(event: Event) -> _State:
     nlp, point = event.position.nlp, event.position.point
     duals = nlp.multipliers(point, event.mu)
-    return _State(nlp.instance, nlp.trajectory(point.x), duals, nlp.scaling, nlp.damping)
+    trajectory = nlp.trajectory(point.x)
+    timing = nlp.instance.timing(trajectory.parameters)
+    return _State(nlp.instance, trajectory, duals, nlp.scaling, nlp.damping, timing)
 
 
 def _solution(
@@ -214,7 +225,7 @@ def _in_hand(events: Events) -> Outcome | None:
 def _iterate(event: Event, number: int, former_mu: float = math.nan) -> ODEIterate:
     position, nlp, state = event.position, event.position.nlp, _state_of(event)
     grid, equations, duals = nlp.grid, nlp.instance.equations, state.duals
-    duration = nlp.instance.timing(state.trajectory.parameters).duration
+    duration = state.timing.duration
     details = event.details
     if duals.mu / duration < 0.9999 * former_mu:
         details = {"sigma": duals.mu / duration / former_mu} | details
@@ -235,7 +246,7 @@ def _iterate(event: Event, number: int, former_mu: float = math.nan) -> ODEItera
 def _in_user_terms(state: _State, step: Step) -> ODEIterate:
     instance, trajectory, duals = state.instance, state.trajectory, state.duals
     grid, equations, structure = trajectory.grid, instance.equations, instance.problem.structure
-    timing, names = instance.timing(trajectory.parameters), [v.name for v in structure.states]
+    timing, names = state.timing, [v.name for v in structure.states]
     statics = trajectory.parameters[equations.margins :].tolist()
     parameters = dict(zip((parameter.name for parameter in structure.parameters), statics))
     if isinstance(structure.start, Variable):
@@ -243,7 +254,6 @@ def _in_user_terms(state: _State, step: Step) -> ODEIterate:
     if equations.timeline.times[-1] is None:
         parameters["tf"] = float(timing.knots[-1])
     ends, mesh, cuts = equations.ends, timing.time_of(grid.breaks), grid.knots[1:-1]
-    spans = (grid.knots[list(equations.timeline.knots_of(i))] for i in range(len(structure.phases)))
     return ODEIterate(
         step=step,
         scheme=grid.scheme_name,
@@ -256,7 +266,7 @@ def _in_user_terms(state: _State, step: Step) -> ODEIterate:
         parameters=parameters,
         costates=dict(zip(names, duals.lam.T)),
         w=_by_label(equations, grid, duals.w),
-        eta=_by_label(equations, grid, duals.eta / timing.pace(grid.tau)[:, None]),
+        eta=_by_label(equations, grid, duals.eta / timing.paces[grid.point_segments, None]),
         multipliers=dict(
             zip(
                 ends.equalities + ends.inequalities,
@@ -264,8 +274,9 @@ def _in_user_terms(state: _State, step: Step) -> ODEIterate:
             )
         ),
         phases={
-            p.name: (float(mesh[a]), float(mesh[b]))
-            for p, (a, b) in zip(structure.phases if structure.phases[0].name else (), spans)
+            phase.name: tuple(mesh[grid.knots[list(equations.timeline.knots_of(index))]].tolist())
+            for index, phase in enumerate(structure.phases)
+            if phase.name
         },
         cuts=tuple(cuts.tolist()),
         restarts=dict(zip(names, trajectory.states[grid.end_rows[2::2]].T)) if cuts.size else {},

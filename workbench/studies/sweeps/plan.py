@@ -77,7 +77,7 @@ def solve_point(task: Task) -> Outcome:
         if not warm:
             attempts.append(solver.solve(problem))
         solution = attempts[-1]
-        row = {k: v for k, v in solution.report().items() if not isinstance(v, list | tuple)}
+        row = {k: v for k, v in solution.report().items() if not isinstance(v, list | tuple | dict)}
         row |= {key: sum(getattr(a, key) for a in attempts) for key in ("iterations", "seconds")}
         row["warm_start"] = warm
         if not solution.success:

@@ -25,11 +25,14 @@ class EndScope(Scope):
             for name, array in scope.arrays.items():
                 if name not in self.arrays:
                     self.declare(name, array.shape)
-                if array.shape != (shape := self.arrays[name].shape):
-                    raise ProblemError(
-                        f"{name} is {described(array.shape)} here, but {described(shape)} before.",
-                        f"phases.{phase}",
-                    )
+                for other, own in phases.items():
+                    shape = own.arrays[name].shape if name in own.arrays else ()
+                    if name in own.names and shape != array.shape:
+                        raise ProblemError(
+                            f"{name} is {described(shape)} here, but {described(array.shape)} in "
+                            f"the phase {phase}.",
+                            f"phases.{other}",
+                        )
 
     def check(self, formula: Formula) -> None:
         formula.check(self.names, self.context.tables, forms=True)
