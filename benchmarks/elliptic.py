@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import resource
 import time
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -17,10 +18,28 @@ def timed(function, *arguments):
     return function(*arguments), time.process_time() - began
 
 
+# Beside the gallery: the sections of a problem, and the same for `quadratic_program`.
+BOX = {"min": -30, "max": 30}
+FIRST_COURSE = {
+    "box": ({"control": BOX}, {"box": (-30, 30)}),
+    "L1 and box": ({"control": BOX, "sparsity": 2e-3}, {"box": (-30, 30), "sparsity": 2e-3}),
+    "state bound": ({"control": {"max": "inf"}, "state": {"max": 0.3}}, {"ceiling": 0.3}),
+}
+
+
+def problem_of(name):
+    import workbench as wb
+
+    if name not in FIRST_COURSE:
+        return wb.example(name)
+    target = "sin(2*pi*x)*sin(pi*y)*exp(x)"
+    return wb.EllipticProblem(alpha=1e-4, target=target, **FIRST_COURSE[name][0])
+
+
 def workbench_row(name, n, repeats):
     import workbench as wb
 
-    problem, solver, times = wb.example(name), wb.SemismoothNewton(mesh=n), []
+    problem, solver, times = problem_of(name), wb.SemismoothNewton(mesh=n), []
     for _ in range(repeats):
         run, setup = timed(solver.iterate, problem)
         solution, seconds = timed(run.finish)
@@ -31,16 +50,19 @@ def workbench_row(name, n, repeats):
 
 
 def clarabel_row(name, n, repeats):
-    from elliptic_peer import cone_program
+    from elliptic_peer import cone_program, quadratic_program
 
-    import workbench as wb
-    from workbench.elliptic.discretisation.discrete import Discrete
+    from workbench.elliptic.discretisation.building import discretised
+    from workbench.elliptic.discretisation.meshing import Resolution
 
-    problem, times = wb.example(name).snapshot(), []
-    data = Discrete(problem, n)
-    arguments = data.target.reshape(-1, n + 1, n + 1), problem.alpha, *problem.ellipsoid()
+    problem, times = problem_of(name).snapshot(), []
+    data = discretised(problem, Resolution(n))
+    target = data.target.reshape(-1, n + 1, n + 1)
+    program = partial(cone_program, target, problem.alpha, *problem.ellipsoid(), data.shares)
+    if name in FIRST_COURSE:
+        program = partial(quadratic_program, target[0], problem.alpha, **FIRST_COURSE[name][1])
     for _ in range(repeats):
-        (solver, read), setup = timed(cone_program, *arguments, data.shares)
+        (solver, read), setup = timed(program)
         result, seconds = timed(solver.solve)
         times.append((setup, seconds))
     row = {"steps": result.iterations, "status": str(result.status), "cost": read(result)[0]}
@@ -51,7 +73,7 @@ def optimum(name, n):
     """The discrete optimum, which a duality gap at the level of rounding certifies."""
     import workbench as wb
 
-    return wb.solve(wb.example(name), mesh=n, tol=1e-12).objective
+    return wb.solve(problem_of(name), mesh=n, tol=1e-12).objective
 
 
 def _costs(times):
@@ -86,9 +108,9 @@ def main(repeats=3):
     print("| Problem | Mesh | Solver | Status | Steps | Set-up, s | Solve, s | Cost error | MB |")
     print("|---" * 9 + "|")
     ratios, totals = [], {}
-    for name in ("laplace_ball", "laplace_ball_small_alpha", "laplace_ellipse", "laplace_region"):
+    for name in ("laplace_ball", "laplace_ellipse", "laplace_region", *FIRST_COURSE):
         exact = apart(optimum, name, 128)
-        ours = apart(workbench_row, name, 128, 9 * repeats)
+        ours = apart(workbench_row, name, 128, 3 * repeats)
         peer = apart(clarabel_row, name, 128, repeats)
         show(name, 128, "workbench", ours, exact)
         show(name, 128, "Clarabel", peer, exact)

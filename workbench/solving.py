@@ -130,6 +130,7 @@ class Solver(param.Parameterized):
     """Settings of a method. A run copies them and the problem, so later changes do not reach it."""
 
     method = ""
+    later_settings: tuple[str, ...] = ()  # those that format 1 of a sweep's folder does not know
 
     max_seconds = param.Number(
         default=300.0, bounds=(0, 86_400), inclusive_bounds=(False, True), doc="Time limit."

@@ -133,7 +133,13 @@ def corners(plot):
 
 
 def check_axes(name, plot, fresh, zoomed):
-    assert plot["frame"][0] > 180 and plot["frame"][1] > 100, f"{name} has no room"
+    width, height = plot["frame"]
+    if "Image" in plot["marks"] or name == "changes":  # a map's frame has its domain's shape
+        assert height > 120 and width / height == pytest.approx(
+            np.ptp(plot["x"]) / np.ptp(plot["y"]), 0.05
+        ), name
+    else:
+        assert width > 180 and height > 100, f"{name} has no room"
     if not zoomed:
         x, y = corners(plot)
         assert (abs(x - 0.5) <= 0.5).all() and (abs(y - 0.5) <= 0.5).all(), f"{name} is cut off"

@@ -45,3 +45,51 @@ def test_alpha_rho_and_the_mesh_change_the_plots(open_tab):
     tab.page.get_by_text("α = 0.1, duality gap").wait_for()
     tab.click("Table 4")
     tab.page.get_by_text("max |u| = 0.379").wait_for()
+
+
+def test_a_box_bound_a_state_bound_and_the_time_move_the_plots(open_tab):
+    tab = open_tab("view=semismooth&example=floor_heating&mesh=32")
+
+    def expect(name, label, settings=(), **constants):
+        tab.enter(label, str(*constants.values()))
+        problem = wb.example(name).snapshot().with_constants(**constants)
+        solution = wb.solve(problem, mesh=32, **dict(settings))
+        tab.wait_for_status(f"J = {solution.objective:.10g}")
+        return solution
+
+    def largest(plot):
+        return np.nanmax(np.array(tab.plot(plot)["marks"]["Scatter"]["y"], dtype=float))
+
+    expect("floor_heating", "Largest heating power", power=12)
+    tab.until(lambda: 11 < largest("values") <= 12)
+    assert not tab.page.get_by_role("slider", name="Reduction σ").count()
+
+    tab.choose("Tumour: state bound")
+    solution = expect("hyperthermia", "Highest temperature rise", {"sigma": 0.3}, ceiling=3)
+
+    def outline():
+        return np.array(tab.line("nearly", "w ≤ ρη"), dtype=float)
+
+    def lies_within_a_cell_of_the_contact_set():
+        x, y = outline()
+        return solution["state"](x[x < 1], y[x < 1]).min() > 2.85
+
+    tab.until(lies_within_a_cell_of_the_contact_set)
+    width = np.nanmax(outline()[0]) - np.nanmin(outline()[0])
+    tab.slide("Along the path", "Home", "ArrowRight", "ArrowRight")
+    tab.until(lambda: np.nanmax(outline()[0]) - np.nanmin(outline()[0]) > 1.1 * width)
+    area = largest("areas")
+    tab.slide("Nearly active where", "Home")
+    tab.until(lambda: largest("areas") < area / 2)
+    tab.enter("Reduction σ", "0.1")
+    faster = wb.solve(solution.problem, mesh=32, sigma=0.1)
+    tab.wait_for_status(f"J = {faster.objective:.10g} · {faster.iterations} Newton steps")
+
+    tab.choose("Hot spot: heat equation")
+    tab.page.get_by_role("slider", name="Time", exact=True).wait_for()
+    tab.until(lambda: "history" in tab.plots() and not tab.dimmed())
+    tab.page.get_by_role("slider", name="Time", exact=True).press("End")
+    tab.page.get_by_text("State at t = 0.5").wait_for()
+    tab.page.get_by_role("button", name="Play").last.click()
+    tab.until(lambda: 0 < tab.plot("history")["marks"]["Scatter"]["x"][0] < 0.3)
+    assert not tab.page.locator(".katex-error").count()

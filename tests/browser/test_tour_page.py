@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import Server
+from scipy.signal import find_peaks
 
 from workbench.dashboards.state.tours import BUILT_IN, read_tour
 
@@ -72,6 +73,13 @@ def newton_errors(tab):
     return len(errors), errors[-1] / errors[-2], errors[1] / errors[0]
 
 
+def multiplier_shape(tab):
+    """The share of the line on which η matters, and the number of its peaks."""
+    eta = np.array(tab.plot("section")["marks"]["MultiLine"]["y"][-1], dtype=float)
+    peaks, _ = find_peaks(eta, prominence=0.03 * np.nanmax(eta))
+    return np.mean(eta > 0.01 * np.nanmax(eta)), len(peaks)
+
+
 # For each stop: what to measure, and how it must differ before (a) and after (b) the answer.
 CLAIMS = [
     (least_time, lambda a, b: (a, b) == ((3.45, 1, 1), (2.08, 2, 2))),
@@ -100,6 +108,8 @@ CLAIMS = [
         lambda tab: curve(tab, "flight", "flight path")[1].min(),
         lambda a, b: round(a) == 502 and a - b > 120 > 600 - a,
     ),
+    (lambda tab: np.mean(points(tab, "values")[1] == 0), lambda a, b: a < 0.15 and b > 0.7),
+    (multiplier_shape, lambda a, b: a[0] > 0.9 and a[1] == 1 and b[0] < 0.35 and b[1] == 3),
 ]
 
 

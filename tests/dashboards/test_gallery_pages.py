@@ -101,4 +101,6 @@ def test_an_elliptic_problem_shows_its_bound_only_where_it_is_active(name):
     view = SemismoothView(query={"example": name, "mesh": "8"})
     plots, area = view.board.plots, view.solution.active_area
     assert view.solution.success and f"active on {area:.0%}" in plots["control"].axes.caption
-    assert ("beta" in plots) == (name != "lame_incompressible") == (area > 0)
+    assert (area > 0) != (name in ("lame_incompressible", "sparse_actuators", "sparse_pushers"))
+    assert ("beta" in plots) == (area > 0 and name not in ("cooled_chip", "hyperthermia"))
+    assert not view.solution.warnings and view.findings["derivatives"]["alpha"] > 0

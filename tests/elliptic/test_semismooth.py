@@ -9,8 +9,9 @@ import pytest
 from scipy import fft
 
 import workbench as wb
-from workbench.elliptic.discretisation.discrete import Discrete
+from workbench.elliptic.discretisation.building import discretised
 from workbench.elliptic.discretisation.grid import Grid, SineSpace
+from workbench.elliptic.discretisation.meshing import Resolution
 from workbench.elliptic.projection import Ellipsoid
 from workbench.studies.elliptic_tables import ALPHAS, START_SIZES, TABLES, first_example
 
@@ -93,7 +94,6 @@ def test_second_order_convergence(shape, flow):
 @pytest.mark.parametrize(("shape", "v"), [("square", 0), ("square", 3)])
 def test_second_order_convergence_with_an_active_bound(shape, v):
     """p is manufactured. The state of P(p/α) comes from a much finer mesh."""
-    from workbench.elliptic.discretisation.meshing import space_of
 
     def adjoint(x, y):
         """p/α and Λ*p/α, for one component."""
@@ -104,10 +104,12 @@ def test_second_order_convergence_with_an_active_bound(shape, v):
         return np.outer([0.6, 0.8], np.minimum(adjoint(*x)[0], 1))
 
     sections = {"domain": shape, "operator": {"type": "general", "convection": [v, 0]}}
-    fine = space_of(wb.EllipticProblem(alpha=1, target=[0, 0], **sections).snapshot(), 192, 0)
+    fine = discretised(
+        wb.EllipticProblem(alpha=1, target=[0, 0], **sections).snapshot(), Resolution(192)
+    )
     axis = np.linspace(0, 1, 193)
     grid = np.array(np.meshgrid(axis, axis, indexing="ij")).reshape(2, -1)
-    state = fine.mesh.sampler(grid)[0] @ fine.state(control(fine.mesh.nodes))[0].T
+    state = fine.mesh.sampler(grid)[0] @ fine.state(control(fine.mesh.nodes)).T
     target = state.T + 0.01 * np.outer([0.6, 0.8], adjoint(*grid)[1])
     problem = wb.EllipticProblem(alpha=0.01, target=target.reshape(2, 193, 193), **sections)
     solutions = [wb.solve(problem, mesh=n) for n in (12, 48)]
@@ -203,7 +205,7 @@ def test_lame_does_not_lock(shape):
 
 def test_a_region_between_nodes_keeps_its_area():
     problem = wb.EllipticProblem(alpha=1, target=[1], control={"region": "x^2 + y^2 < 0.3"})
-    assert Discrete(problem.snapshot(), 20).control_weights.sum() == pytest.approx(
+    assert discretised(problem.snapshot(), Resolution(20)).control_weights.sum() == pytest.approx(
         0.075 * np.pi, rel=3e-4
     )
 
@@ -222,7 +224,6 @@ def test_a_warm_start_from_another_mesh_saves_steps(name):
     [
         ("laplace_ball", {"max_steps": 2}, "step_limit"),
         ("laplace_ball", {"max_seconds": 1e-9}, "time_limit"),
-        ("convection", {"mesh": 4}, "mesh_too_coarse"),
     ],
 )
 def test_failures_are_named(name, settings, status):

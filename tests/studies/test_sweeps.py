@@ -197,3 +197,13 @@ def test_a_released_folder_resumes_although_the_gallery_was_reworded(tmp_path):
     problem.g = 5
     with pytest.raises(wb.ProblemError, match="another sweep"):
         sweep(problem, grid, coarse, folder=folder)
+
+
+def test_a_released_elliptic_folder_resumes_although_the_solver_has_more_settings(tmp_path):
+    saved = Path(__file__).parents[1] / "model/saved/elliptic_sweep"
+    folder = shutil.copytree(saved, tmp_path / "sweep")
+    problem, grid = wb.example("laplace_ball"), {"alpha": [1e-3]}
+    table = sweep(problem, grid, wb.SemismoothNewton(mesh=4), folder=folder).table
+    assert table["seconds"][0] == json.loads((saved / "00000.json").read_text())["seconds"]
+    with pytest.raises(wb.ProblemError, match="another sweep"):
+        sweep(problem, grid, wb.SemismoothNewton(mesh=4, estimate=True), folder=folder)

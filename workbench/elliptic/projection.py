@@ -1,9 +1,10 @@
-"""The pointwise projection onto an ellipsoid, and its derivative. Fields are (m, nodes)."""
+"""What a pointwise projection offers, and that onto an ellipsoid. Fields are (m, nodes)."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +14,27 @@ _SECULAR_STEPS = 60  # the iteration rises monotonically, and needs about 10
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The scalar product at each node."""
     return np.einsum("in,in->n", a, b)
+
+
+class Projection(Protocol):
+    """P(v) at every node. It is all that the Newton methods know of the control's limits."""
+
+    @property
+    def value(self) -> np.ndarray: ...
+
+    @property
+    def active(self) -> np.ndarray:
+        """The nodes at which a bound holds the value back."""
+
+    @property
+    def kappa(self) -> np.ndarray:
+        """The bound's multiplier, over α."""
+
+    def derivative(self, dv: np.ndarray) -> np.ndarray:
+        """P′(v) dv."""
+
+    def mean_derivative(self) -> float:
+        """The mean eigenvalue of P′ over all nodes."""
 
 
 class Ellipsoid:
@@ -26,6 +48,11 @@ class Ellipsoid:
         self.curvature = (sigma[:1] if self.round else sigma)[:, None] ** 2
         self.centre = np.linalg.solve(B, b)[:, None]
         self._centred = not b.any()
+
+    @property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """With one component, the set is an interval."""
+        return self.centre - self.curvature**-0.5, self.centre + self.curvature**-0.5
 
     def to_axes(self, v: np.ndarray) -> np.ndarray:
         return v if self.round else self._axes @ v
@@ -41,7 +68,7 @@ class Ellipsoid:
         """The inverse of `offset`."""
         return self.from_axes(x) if self._centred else self.from_axes(x) + self.centre
 
-    def project(self, v: np.ndarray) -> Projection:
+    def project(self, v: np.ndarray) -> OnEllipsoid:
         """The nearest point of the set, at each node."""
         w = self.offset(v)
         if self.round:
@@ -52,7 +79,7 @@ class Ellipsoid:
             outside = np.flatnonzero(dot(self.curvature * w, w) > 1)
             kappa[outside] = self._multiplier(w.take(outside, axis=1))
             shrink = 1 / (1 + kappa * self.curvature)
-        return Projection(self, shrink * w, kappa, shrink)
+        return OnEllipsoid(self, shrink * w, kappa, shrink)
 
     def _multiplier(self, w: np.ndarray) -> np.ndarray:
         """The root κ of 1/|Σx| = 1, by Newton's method from below, where it is concave."""
@@ -74,7 +101,7 @@ class Ellipsoid:
 
 
 @dataclass(frozen=True)
-class Projection:
+class OnEllipsoid:
     """P(v), where v − P(v) = κ Bᵀ(B P(v) − b) and κ ≥ 0."""
 
     ellipsoid: Ellipsoid
@@ -100,7 +127,6 @@ class Projection:
         return normal, scale
 
     def derivative(self, dv: np.ndarray) -> np.ndarray:
-        """P′(v) dv."""
         dw, normal = self.ellipsoid.to_axes(dv), self._normal[0]
         dx = self.shrink * dw
         dx -= normal * dot(normal, dw)
@@ -112,6 +138,5 @@ class Projection:
         return scale * dot(normal, self.ellipsoid.to_axes(dv))
 
     def mean_derivative(self) -> float:
-        """The mean eigenvalue of P′ over all nodes."""
         normal = self._normal[0]
         return max(float(self.shrink.mean() - np.vdot(normal, normal) / normal.size), 0.0)

@@ -129,6 +129,7 @@ class Axes:
     timed: bool = False  # x is the time, so that it zooms with the other such plots
     counted: bool = False  # x is a whole number
     to_scale: bool = False  # a unit is as long on both axes
+    filled: bool = False  # it is also a map, whose frame takes the shape of its limits
     wide: bool = False  # it takes the room of two
     y_ticks: Mapping[float, str] | None = None  # in place of the usual ones
     ramp: Ramp | None = None

@@ -50,15 +50,23 @@ def frame(solution: Any, t: Any = None) -> pd.DataFrame:
 
     if solution.problem.kind == "ode":
         return pd.DataFrame(_time_columns(solution, t))
-    if t is not None:
-        raise ProblemError("An elliptic solution has no times.")
-    points, _, fields = solution.nodal()
+    if solution.times is None:
+        if t is not None:
+            raise ProblemError("An elliptic solution has no times.")
+        return pd.DataFrame(_vertex_columns(solution, None))
+    times = solution.times if t is None else np.asarray(t, dtype=float).ravel()
+    slices = [pd.DataFrame({"t": own} | _vertex_columns(solution, own)) for own in times]
+    return pd.concat(slices, ignore_index=True) if slices else pd.DataFrame()
+
+
+def _vertex_columns(solution: Any, t: float | None) -> dict[str, Any]:
+    points, _, fields = solution.nodal(t)
     columns = dict(zip("xyz", points.T))
     for name, values in fields.items():
         components = np.reshape(values, (len(points), -1)).T
         for index, component in enumerate(components):
             columns[f"{name}_{index + 1}" if len(components) > 1 else name] = component
-    return pd.DataFrame(columns)
+    return columns
 
 
 def _time_columns(solution: Any, t: Any) -> dict[str, Any]:
@@ -123,6 +131,11 @@ def _vtk(solution: Any, suffix: str) -> bytes:
         return np.pad(array, [(0, 0), (0, 1)]) if array.shape[1:] == (2,) else array
 
     points, cells, fields = solution.nodal()
+    # These formats know no time. The plain names hold the end, and numbered ones every time.
+    for index, t in enumerate(() if solution.times is None else solution.times):
+        fields |= {
+            f"{name}_{index:04}_t={t:.6g}": own for name, own in solution.nodal(t)[2].items()
+        }
     mesh = meshio.Mesh(
         spatial(points),
         [("triangle" if cells.shape[1] == 3 else "tetra", cells)],

@@ -1,5 +1,6 @@
 // Puts a drawing from charts.py into its Bokeh figure, and lets the pointer read and zoom it.
 
+const LEAST_FRAME = 24 // pixels across the map of a thin domain
 const LEAST_DRAG = 12 // pixels; anything shorter is a click
 const REST_MS = 1000
 const GRIP = 6, DRAG_MS = 60 // how near a limit can be seized, and how often its level is sent
@@ -109,7 +110,13 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, {zoomInTime,
     if (within) [x, y] = [zoom.slice(0, 2), drawing.lanes ? y : within]
     else zoom = null
     const [width, height] = [figure.properties.inner_width, figure.properties.inner_height].map(side => !side.is_unset && side.get_value())
-    if (drawing.to_scale && width && height) {
+    if (drawing.filled) {
+      const room = [body.clientWidth - figure.min_border_left - figure.min_border_right, body.clientHeight - figure.min_border_bottom - 12]
+      const spans = [x[1] - x[0], y[1] - y[0]], unit = Math.max(spans[0] / room[0], spans[1] / room[1])
+      const [frame_width, frame_height] = spans.map(span => Math.max(Math.round(span / unit), LEAST_FRAME))
+      if (room[0] > 0 && room[1] > 0) figure.setv({frame_width, frame_height})
+      body.style.marginBottom = `${Math.min(frame_height - room[1], 0)}px` // the caption stays below it
+    } else if (drawing.to_scale && width && height) {
       const unit = Math.max((x[1] - x[0]) / width, (y[1] - y[0]) / height)
       const centred = ([a, b], pixels) => [(a + b - unit * pixels) / 2, (a + b + unit * pixels) / 2];
       [x, y] = [centred(x, width), centred(y, height)]
@@ -264,6 +271,8 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, {zoomInTime,
   body.setAttribute("role", "img")
   body.append(canvas, cursor, selection, spot, readout)
   for (const side of ["inner_width", "inner_height"]) figure.properties[side].change.connect(() => drawing.to_scale ? fit() : overlay())
+  const sizer = new ResizeObserver(() => drawing?.filled && fit())
+  sizer.observe(body)
   // A document of its own, so that nothing of it is sent back to the server.
   const own = new (Bokeh.require("document").Document)({roots: [figure]})
   own.config.notifications = null
@@ -274,6 +283,7 @@ function chart(figure, {card, keys, tools, body, enlarge, entitle}, {zoomInTime,
     movie?.close()
     movie = null
     watcher.disconnect()
+    sizer.disconnect()
     clearTimeout(timer)
     own.clear()
     Bokeh.documents.splice(Bokeh.documents.indexOf(own), 1)

@@ -38,6 +38,7 @@ def drawing(plot: Plot) -> dict[str, Any]:
         "log": logs,
         "timed": axes.timed,
         "to_scale": axes.to_scale,
+        "filled": axes.filled,
         "wide": axes.wide,
         "lanes": ticks is not None and {"ticks": list(ticks), "tags": list(ticks.values())},
         "marks": [_encoded(mark) for mark in _visible(plot)],

@@ -67,6 +67,16 @@ _MENUS = {
             "laplace_cube": "Cube",
             "convection": "Two substances in a stream",
         },
+        "A first course": {
+            "floor_heating": "Floor heating: box bounds",
+            "sparse_actuators": "Actuators: sparsity",
+            "sparse_pushers": "Pushers: group sparsity",
+            "cooled_chip": "Chip: boundary control",
+            "river_cleanup": "River: convection",
+            "glowing_plate": "Glowing plate: nonlinear",
+            "hyperthermia": "Tumour: state bound",
+            "moving_hot_spot": "Hot spot: heat equation",
+        },
     },
 }
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -23,7 +22,6 @@ BUILT_IN = Path(__file__).parents[1] / "tours"
 _FORMAT, _MOST_STOPS = 1, 200
 _WORDS = "title", "text", "formula", "question", "answer"
 _KEYS = (*_WORDS, "example", "problem", "view", "plots", "controls", "start", "reveal")
-_HEADER = re.compile(r"^[ \t]*\[\[[ \t]*stops[ \t]*\]\]", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -43,9 +41,8 @@ def read_tour(path: str | os.PathLike, check: Callable[[Lesson], None] = lambda 
                 stops.append(_stop(entry, Path(path).parent))
                 check(stops[-1])
             except ProblemError as error:
-                line = _line_in_stop(number, error.place, text)
                 place = f"stops[{number}].{error.place}".rstrip(".")
-                raise ProblemError(error.cause, place, line) from None
+                raise ProblemError(error.cause, place) from None
     except ProblemError as error:
         error.file, error.line = os.fspath(path), error.line or line_of(error.place, text)
         raise
@@ -115,11 +112,3 @@ def _state(value: Any, place: str) -> dict[str, Any]:
 def _names(value: Any, place: str) -> tuple[str, ...]:
     names = value if isinstance(value, list) else [] if value is None else [value]
     return tuple(dict.fromkeys(fields.text(name, place) for name in names))
-
-
-def _line_in_stop(number: int, place: str, text: str) -> int | None:
-    starts = [header.start() for header in _HEADER.finditer(text)]
-    if number > len(starts):
-        return None
-    start, end = [*starts, None][number - 1 : number + 1]
-    return text.count("\n", 0, start) + (line_of(f"stops.{place}", text[start:end]) or 1)

@@ -1,30 +1,89 @@
-"""A problem's target and control region on a mesh."""
+"""A problem's data and regions on a mesh."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from workbench.elliptic.discretisation.space import Mesh
 from workbench.errors import ProblemError
 from workbench.model.elliptic.snapshot import EllipticSnapshot
-from workbench.model.elliptic.structure import Samples
+from workbench.model.elliptic.structure import Bounds, Field, Samples
+from workbench.model.elliptic.values import position
+from workbench.model.formulas.formula import Formula
 
+Nodes = np.ndarray | slice
+ALL = slice(None)
 # A rank-1 lattice. Its points differ in every coordinate, which resolves an edge along an axis to
 # 1/610 of a cell.
 _LATTICE_SIZE, _LATTICE = 610, (1, 377, 163)
 _POINTS_AT_ONCE = 400_000
 
 
-def target_at(problem: EllipticSnapshot, x: np.ndarray) -> np.ndarray:
-    """The target at the points x (dim, n), as (m, n)."""
-    return np.array(
-        [
-            _interpolated(problem, component.array, x)
-            if isinstance(component, Samples)
-            else problem.at(component, x, f"target[{index}]")
-            for index, component in enumerate(problem.target, 1)
-        ]
-    )
+@dataclass(frozen=True)
+class Sites:
+    """Where a field has values: at the nodes, and at each of the `times` if there are any."""
+
+    problem: EllipticSnapshot
+    nodes: np.ndarray
+    times: np.ndarray | None = None
+
+    @property
+    def slices(self) -> int:
+        return 1 if self.times is None else len(self.times)
+
+    @property
+    def count(self) -> int:
+        return self.slices * self.nodes.shape[1]
+
+    def repeated(self, nodal: np.ndarray) -> np.ndarray:
+        """What does not change in time, as a field."""
+        return nodal if self.times is None else np.tile(nodal, self.slices)
+
+    def split(self, field: np.ndarray) -> np.ndarray:
+        """A field with an axis for the time, if there is one."""
+        return field if self.times is None else field.reshape(*field.shape[:-1], self.slices, -1)
+
+    def field(
+        self, entries: Field, place: str, needed: Nodes = ALL, listed: bool = True
+    ) -> np.ndarray:
+        """As (m, sites). It is zero at the nodes where it is not needed."""
+        x, values = (
+            self.nodes[:, needed],
+            np.zeros((len(entries), self.slices, self.nodes.shape[1])),
+        )
+        for index, entry in enumerate(entries):
+            values[index][:, needed] = (
+                _interpolated(self.problem, entry.array, x)
+                if isinstance(entry, Samples)
+                else self.problem.at(entry, x, place + f"[{index + 1}]" * listed, self._column)
+            )
+        return values.reshape(len(entries), -1)
+
+    def bounds(self, bounds: Bounds, place: str, needed: Nodes = ALL) -> list[np.ndarray]:
+        """The lower and the upper one. They are infinite where they are not needed."""
+        found = self.problem.bounds_at(bounds, self.nodes[:, needed], place, self._column)
+        sides = []
+        for own, absent in zip(found, (-np.inf, np.inf)):
+            side = np.full((len(own), self.slices, self.nodes.shape[1]), absent)
+            side[..., needed] = own.reshape(len(own), -1, own.shape[-1])
+            sides.append(side.reshape(len(own), -1))
+        return sides
+
+    def evaluated(self, formula: Formula, **fields: np.ndarray) -> np.ndarray:
+        """A formula of fields with one component, whatever its values."""
+        names = {name: field.reshape(self.slices, -1) for name, field in fields.items()}
+        names |= {} if self._column is None else {"t": self._column}
+        values = self.problem.evaluated(formula, self.nodes, **names)
+        return np.broadcast_to(values, (self.slices, self.nodes.shape[1])).reshape(1, -1)
+
+    def position(self, chosen: np.ndarray) -> str:
+        return position(self.nodes, self._column, chosen.reshape(self.slices, -1))
+
+    @property
+    def _column(self) -> np.ndarray | None:
+        return None if self.times is None else self.times[:, None]
 
 
 def _interpolated(problem: EllipticSnapshot, samples: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -39,9 +98,9 @@ def _interpolated(problem: EllipticSnapshot, samples: np.ndarray, x: np.ndarray)
     return map_coordinates(samples, indices.T, order=1, mode="nearest")
 
 
-def region_shares(problem: EllipticSnapshot, mesh: Mesh) -> np.ndarray | None:
-    """The part of each node's hat function that lies in the control region. None: all of it."""
-    region = problem.region
+def region_shares(problem: EllipticSnapshot, mesh: Mesh, place: str) -> np.ndarray | None:
+    """The part of each node's hat function that lies in one of the regions. None: all of it."""
+    region = problem.regions.get(place)
     if region is None:
         return None
     cells, dimension = mesh.cells, len(mesh.nodes)
@@ -52,7 +111,7 @@ def region_shares(problem: EllipticSnapshot, mesh: Mesh) -> np.ndarray | None:
         parts = [np.empty((0, hats.shape[1]))]
         for first in range(0, len(chosen), step):
             corners = mesh.nodes[:, chosen[first : first + step, : corner_weights.shape[1]]]
-            inside = problem.at(region, corners @ corner_weights.T, "control.region") != 0
+            inside = problem.at(region, corners @ corner_weights.T, place) != 0
             parts.append(inside @ portions)
         return np.concatenate(parts)
 
@@ -73,5 +132,5 @@ def region_shares(problem: EllipticSnapshot, mesh: Mesh) -> np.ndarray | None:
         cells.ravel(), volumes
     )
     if not nodal.any():
-        raise ProblemError("The region is too small for this mesh. Refine it.", "control.region")
+        raise ProblemError("The region is too small for this mesh. Refine it.", place)
     return nodal

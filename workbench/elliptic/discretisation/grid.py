@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache, reduce
 import numpy as np
 from scipy import fft, sparse
 
-from workbench.elliptic.discretisation.space import Mesh
+from workbench.elliptic.discretisation.space import BoundaryData
 
 # Up to here a dense product beats the FFT, whose length 2n may also have large prime factors.
 _DENSE_SIDE = 200
@@ -64,14 +64,13 @@ class Grid:
 
 
 class SineSpace:
-    """Λ = −diffusion·Δ + reaction. Coordinates are sine coefficients."""
-
-    peclet = 0.0
+    """Λ = −diffusion·Δ + reaction. It is an equation, and a space of sine coefficients."""
 
     def __init__(self, grid: Grid, diffusion: float, reaction: float) -> None:
         n, k = grid.n, np.arange(1, grid.n)
-        self.mesh: Mesh = grid
-        self._grid, self._single = grid, False
+        self._grid, self._single, self.weights = grid, False, grid.weights
+        self._diffusion, self._reaction = diffusion, reaction
+        self.free = self.loaded = np.pad(np.ones((n - 1,) * grid.dimension, bool), 1).ravel()
         self._interior = (slice(None), *[slice(1, -1)] * grid.dimension)
         self._root_volume = float(n) ** (-grid.dimension / 2)
         line = diffusion * (2 * n * np.sin(np.pi * k / (2 * n))) ** 2
@@ -129,6 +128,23 @@ class SineSpace:
 
     def adjoint(self, z: np.ndarray) -> np.ndarray:
         return self._synthesised(z * self._backward)
+
+    def solve(self, load: np.ndarray, boundary: BoundaryData | None = None) -> np.ndarray:
+        """The boundary values are zero."""
+        return self._synthesised(self._analysed(load) * self.symbol)
+
+    def solve_adjoint(self, load: np.ndarray) -> np.ndarray:
+        return self.solve(load)
+
+    def shifted(self, rate: float | np.ndarray) -> SineSpace:
+        return SineSpace(self._grid, self._diffusion, self._reaction + float(rate))
+
+    def pencil(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        n = self._grid.n
+        line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n - 1, n - 1))
+        laplacian = reduce(sparse.kronsum, [n**2 * line] * self._grid.dimension)
+        matrix = self._diffusion * laplacian + self._reaction * sparse.eye_array(self.free.sum())
+        return matrix.tocsr(), sparse.eye_array(len(self.free), format="csr")[self.free]
 
 
 def _folded_product(sines: np.ndarray, values: np.ndarray) -> np.ndarray:

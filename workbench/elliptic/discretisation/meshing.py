@@ -2,19 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from workbench.elliptic.discretisation.grid import Grid, SineSpace
-from workbench.elliptic.discretisation.space import Mesh, Space
+from workbench.elliptic.discretisation.heat import Clock
+from workbench.elliptic.discretisation.space import Equation, Mesh
 from workbench.errors import ProblemError
 from workbench.model.elliptic.domain import Domain
 from workbench.model.elliptic.snapshot import EllipticSnapshot
 
+if TYPE_CHECKING:
+    from workbench.elliptic.discretisation.boundary import Boundary
+
 # Sized for about 2 GB of memory.
 VALUES = 4_400_000  # nodes times components
 FACTORIZED = {2: 400_000, 3: 40_000}  # unknowns of one sparse factorization, by dimension
+STATE_BOUNDED = 260_000  # nodal values; `banded.py` has the limit that usually comes first
+
+
+class Resolution(NamedTuple):
+    mesh: int
+    refine: int = 0
+    time_steps: int | None = None
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Resolution:
+        return cls(settings["mesh"], settings["refine"], settings.get("time_steps"))
 
 
 def has_transform(problem: EllipticSnapshot) -> bool:
@@ -22,7 +38,7 @@ def has_transform(problem: EllipticSnapshot) -> bool:
     operator = problem.operator
     return (
         problem.domain.shape in ("square", "cube")
-        and operator.type != "lame"
+        and not (operator.type == "lame" or operator.nonlinear or problem.boundary)
         and max(len(operator.diffusion), len(operator.reaction)) <= 1
         and all(speed.literal == 0 for speed in operator.convection)
         and operator.names.isdisjoint("xyz"[: problem.domain.dimension])
@@ -30,16 +46,23 @@ def has_transform(problem: EllipticSnapshot) -> bool:
 
 
 def default_mesh(problem: EllipticSnapshot) -> int:
-    """Cells along a side that give about three digits."""
-    elastic = problem.operator.type == "lame"
-    if problem.domain.dimension == 2:
+    """Cells along a side that give about three digits, or two where that would take long."""
+    elastic, flat = problem.operator.type == "lame", problem.domain.dimension == 2
+    if problem.time:
+        return (24 if flat else 8) if problem.state_bounds else (32 if flat else 12)
+    if flat:
         return 32 if elastic else 64
-    return 32 if has_transform(problem) else 6 if elastic else 16
+    return 32 if has_transform(problem) and not problem.state_bounds else 6 if elastic else 16
 
 
-def size(problem: EllipticSnapshot, n: int, refine: int = 0) -> tuple[int, int]:
+def clock_of(problem: EllipticSnapshot, resolution: Resolution) -> Clock | None:
+    n, refine, steps = resolution
+    return Clock(problem.number(problem.time.end), steps or n * 2**refine) if problem.time else None
+
+
+def size(problem: EllipticSnapshot, resolution: Resolution) -> tuple[int, int]:
     """About how many nodal values there are, and how many unknowns are factorized together."""
-    domain, operator = problem.domain, problem.operator
+    domain, operator, (n, refine, _) = problem.domain, problem.operator, resolution
     if domain.shape:
         nodes = (n * 2**refine + 1) ** domain.dimension
     else:
@@ -47,14 +70,18 @@ def size(problem: EllipticSnapshot, n: int, refine: int = 0) -> tuple[int, int]:
     coupled = max(len(operator.reaction), 1)
     if operator.type == "lame":
         nodes, coupled = nodes * (12 if domain.dimension == 2 else 7), domain.dimension
-    return nodes * problem.components, 0 if has_transform(problem) else nodes * coupled
+    slices = clock.steps + 3 if (clock := clock_of(problem, resolution)) else 1
+    if operator.nonlinear:
+        coupled = max(slices // 2, 1)  # each step has its own factors, which fill in less
+    return nodes * problem.components * slices, 0 if has_transform(problem) else nodes * coupled
 
 
-def check_size(problem: EllipticSnapshot, n: int, refine: int) -> None:
-    values, unknowns = size(problem, n, refine)
+def check_size(problem: EllipticSnapshot, resolution: Resolution) -> None:
+    values, unknowns = size(problem, resolution)
     limits = (
         (unknowns, FACTORIZED[problem.domain.dimension], "unknowns to factorize"),
-        (values, VALUES, "nodal values"),
+        (values * bool(problem.state_bounds), STATE_BOUNDED, "nodal values with a state bound"),
+        (values, VALUES, "nodal values" + " over all times" * bool(problem.time)),
     )
     for count, limit, what in limits:
         if count > limit:
@@ -64,23 +91,34 @@ def check_size(problem: EllipticSnapshot, n: int, refine: int) -> None:
             )
 
 
-def mesh_of(problem: EllipticSnapshot, n: int, refine: int) -> Mesh:
-    check_size(problem, n, refine)
+def mesh_of(problem: EllipticSnapshot, resolution: Resolution) -> Mesh:
+    check_size(problem, resolution)
+    n, refine, _ = resolution
     if has_transform(problem):
         return Grid(n * 2**refine, problem.domain.dimension)
     return _triangulation(problem.domain, n, refine, problem.operator.type == "lame")
 
 
-def space_of(problem: EllipticSnapshot, n: int, refine: int) -> Space:
-    mesh, operator = mesh_of(problem, n, refine), problem.operator
+def steady_equation(problem: EllipticSnapshot, mesh: Mesh) -> Equation:
+    """That of Λ, without the nonlinear term and the time."""
+    operator = problem.operator
     if isinstance(mesh, Grid):
         if operator.type == "laplace":
             return SineSpace(mesh, 1.0, 0.0)
         diffusion = problem.finite(operator.diffusion[0][0], "operator.diffusion")
         reaction = problem.finite(operator.reaction[0][0], "operator.reaction")
         return SineSpace(mesh, diffusion, reaction)
-    used = tuple(item for item in problem.constants.items() if item[0] in operator.names)
-    return _factorized(_Request(mesh, (operator, used, problem.tables), problem))
+    parts = tuple(replace(part, value=None) for part in problem.boundary)
+    formulas = (formula for part in parts for formula in (part.region, part.coefficient) if formula)
+    names = operator.names.union(*(formula.names for formula in formulas))
+    used = tuple(item for item in problem.constants.items() if item[0] in names)
+    return _assembled(_Request(mesh, (operator, parts, used, problem.tables), problem))
+
+
+def boundary_of(problem: EllipticSnapshot, mesh: Any) -> Boundary:
+    from workbench.elliptic.discretisation.boundary import Boundary
+
+    return Boundary(problem, mesh)
 
 
 @dataclass(frozen=True)
@@ -103,7 +141,7 @@ def _triangulation(domain: Domain, n: int, refine: int, quadratic: bool) -> Mesh
 
 
 @lru_cache(maxsize=2)
-def _factorized(request: _Request) -> Space:
-    from workbench.elliptic.discretisation.elements import ElementSpace
+def _assembled(request: _Request) -> Equation:
+    from workbench.elliptic.discretisation.elements import assembled
 
-    return ElementSpace(request.problem, request.mesh)
+    return assembled(request.problem, request.mesh, boundary_of(request.problem, request.mesh))

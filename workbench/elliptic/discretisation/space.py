@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,8 @@ class Mesh(Protocol):
 
     nodes: np.ndarray  # (dim, nodes)
     weights: np.ndarray
+
+    def __hash__(self) -> int: ...
 
     @property
     def simplices(self) -> np.ndarray:
@@ -34,16 +36,39 @@ class Mesh(Protocol):
         """The matrix that interpolates nodal values at x (dim, n), and which points are inside."""
 
 
-class Space(Protocol):
-    """Λ⁻¹ and its adjoint on a mesh.
+class BoundaryData(NamedTuple):
+    """Fields of one component. With time, `values` holds the initial state too."""
 
-    Fields are (m, nodes). Their *coordinates* are arrays whose Euclidean product is the L²
-    product of the fields, apart from values on the boundary, where states vanish anyway.
+    values: np.ndarray  # at the nodes where the state is given, and zero elsewhere
+    flux: np.ndarray  # integrated against each node's hat function
+
+
+class Equation(Protocol):
+    """S = Λ⁻¹, from a load to its state. Both are fields (m, nodes), and loads are densities."""
+
+    weights: np.ndarray  # of the L² product, in which `solve_adjoint` is the exact adjoint
+    free: np.ndarray  # the nodes whose state is not given
+    loaded: np.ndarray  # those whose load has any effect
+
+    def solve(self, load: np.ndarray, boundary: BoundaryData | None = None) -> np.ndarray: ...
+
+    def solve_adjoint(self, load: np.ndarray) -> np.ndarray: ...
+
+    def shifted(self, rate: float | np.ndarray) -> Equation:
+        """The equation of Λ + rate."""
+
+    def pencil(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Sparse E and F with E y[free] = F load, for one component."""
+
+
+class Space(Protocol):
+    """S and its adjoint, as far as the cost sees the state.
+
+    A field's *coordinates* are an array whose Euclidean norm is the field's norm in the cost, apart
+    from values on the boundary, which no control changes.
     """
 
-    mesh: Mesh
-    symbol: np.ndarray | None  # Λ⁻¹ in coordinates, if it is diagonal there
-    peclet: float  # the largest ratio of convection to diffusion within half a cell
+    symbol: np.ndarray | None  # S in coordinates, if it is diagonal there
 
     def rough(self) -> Space:
         """The same maps to six digits, where that is faster."""
@@ -51,10 +76,37 @@ class Space(Protocol):
     def coordinates(self, field: np.ndarray) -> np.ndarray: ...
 
     def response(self, load: np.ndarray) -> np.ndarray:
-        """The coordinates of Λ⁻¹ load."""
+        """The coordinates of S load."""
 
     def state(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Λ⁻¹ load, as a field and in coordinates."""
+        """S load, as a field and in coordinates."""
 
     def adjoint(self, z: np.ndarray) -> np.ndarray:
-        """The field Λ⁻* z, for z in coordinates."""
+        """The field S* z, for z in coordinates."""
+
+
+class NodalSpace:
+    """Coordinates are nodal values times the roots of their weights in the cost."""
+
+    symbol: np.ndarray | None = None
+
+    def __init__(self, equation: Equation, observed: np.ndarray | float) -> None:
+        self._equation, weights = equation, equation.weights
+        self._roots = np.sqrt(weights * observed)
+        self._densities = self._roots / np.where(weights > 0, weights, 1)
+
+    def rough(self) -> NodalSpace:
+        return self
+
+    def coordinates(self, field: np.ndarray) -> np.ndarray:
+        return self._roots * field
+
+    def response(self, load: np.ndarray) -> np.ndarray:
+        return self.state(load)[1]
+
+    def state(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        field = self._equation.solve(load)
+        return field, self.coordinates(field)
+
+    def adjoint(self, z: np.ndarray) -> np.ndarray:
+        return self._equation.solve_adjoint(self._densities * z)

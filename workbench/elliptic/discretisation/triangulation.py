@@ -10,8 +10,8 @@ from scipy import sparse, spatial
 
 from workbench.elliptic.discretisation.grid import Grid
 from workbench.model.elliptic.domain import Domain
-from workbench.model.elliptic.locating import Locator
-from workbench.model.elliptic.mesh_files import volumes
+from workbench.model.elliptic.meshes.locating import Locator
+from workbench.model.elliptic.meshes.reading import volumes
 
 
 class Triangulation:
@@ -33,7 +33,6 @@ class Triangulation:
         self.nodes[:, : mesh.nvertices] = mesh.p  # exactly, without the mapping's rounding
         self.simplices: np.ndarray = mesh.t.T
         self.cells: np.ndarray = self.basis.element_dofs.T
-        self.free = self.basis.complement_dofs(self.basis.get_dofs())
         weighed = self.cells[:, domain.dimension + 1 :] if quadratic else self.cells
         portions = np.repeat(self.cell_volumes() / weighed.shape[1], weighed.shape[1])
         self.weights: np.ndarray = np.bincount(weighed.ravel(), portions, self.basis.N)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from collections import Counter
 from typing import Any
 
 from workbench.errors import ProblemError, shown
@@ -97,14 +98,18 @@ def _lines(text: str) -> dict[str, int]:
     """The first line of every key and list item of valid TOML."""
     lines: dict[str, int] = {}
     enclosing: list[tuple[str, int]] = []  # open tables and lists; a list with its current item
-    line, section, place, in_value, in_header = 1, "", "", False, False
+    line, section, place, in_value, in_header = 1, "", "", False, 0
+    items: Counter[str] = Counter()
     for token in _TOKEN.findall(text):
         if token == "\n":
             if not enclosing:
+                if in_header == 2:  # [[name]] adds an item to a list
+                    items[place] += 1
+                    lines[place := f"{place}[{items[place]}]"] = line
                 section = place if in_header else section
-                place, in_value, in_header = section, False, False
+                place, in_value, in_header = section, False, 0
         elif token == "[" and not in_value:
-            place, in_header = "", True
+            place, in_header = "", in_header + 1
         elif token in ("[", "{"):
             lines.setdefault(place, line)
             in_value = token == "["

@@ -13,14 +13,17 @@ _NESTED = ("phases", "measurements")  # each of their entries is a section
 
 def toml_text(document: Mapping[str, Any]) -> str:
     """Top-level tables become sections, and the tables inside them stay inline."""
-    lines = [_entry(k, v) for k, v in document.items() if not isinstance(v, Mapping)]
-    sections: dict[str, Any] = {}
+    lines, sections = [], []
     for name, section in document.items():
         if name in _NESTED:
-            sections |= {f"{name}.{_key(key)}": entry for key, entry in section.items()}
+            sections += [(f"{name}.{_key(key)}", entry) for key, entry in section.items()]
         elif isinstance(section, Mapping):
-            sections[_key(name)] = section
-    for heading, section in sections.items():
+            sections.append((_key(name), section))
+        elif isinstance(section, list) and section and isinstance(section[0], Mapping):
+            sections += [(f"[{_key(name)}]", entry) for entry in section]
+        else:
+            lines.append(_entry(name, section))
+    for heading, section in sections:
         lines += ["", f"[{heading}]", *(_entry(key, value) for key, value in section.items())]
     return "\n".join(lines) + "\n"
 

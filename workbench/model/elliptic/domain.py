@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.model.elliptic.mesh_files import MeshFile, read_mesh
+from workbench.errors import ProblemError, shown, suggestion
+from workbench.model.elliptic.meshes.reading import MeshFile, read_mesh
 
 SHAPES = {"square": 2, "cube": 3, "disk": 2, "l-shape": 2}
 
@@ -29,12 +30,23 @@ class Domain:
         """The file's vertices (n, dim) and simplices (cells, dim + 1)."""
         return self._file.points, self._file.cells
 
+    def facets_of(self, group: str) -> np.ndarray:
+        """The facets of one of the file's groups, as rows of vertices."""
+        if self.shape:
+            raise ProblemError("Only a mesh file has groups. Choose the part by a region.")
+        if group not in (groups := self._file.groups):
+            hint = suggestion(group, groups) or f" It has {', '.join(map(shown, groups))}."
+            if not groups:
+                hint = " In Gmsh, add a physical curve or surface, and save a .msh file."
+            raise ProblemError(f"The mesh has no group {shown(group)} of facets.{hint}")
+        return groups[group]
+
     @cached_property
     def findings(self) -> tuple[str, tuple[str, ...]]:
         """Why the mesh is no domain, if it is none; and what looks doubtful about it."""
         if self.shape:
             return "", ()
-        from workbench.model.elliptic.mesh_checks import examined  # SciPy is slow to import
+        from workbench.model.elliptic.meshes.faults import examined  # SciPy is slow to import
 
         fault, doubts = examined(*self.mesh)
         return fault, self._file.doubts + doubts

@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from workbench.errors import ProblemError, at, shown
+from workbench.errors import ProblemError, at
 from workbench.model import fields
 from workbench.model.constants import Constant, read_constant, read_constants
 from workbench.model.data.sources import Files
 from workbench.model.data.table_reading import read_tables
 from workbench.model.elliptic.domain import SHAPES, Domain
+from workbench.model.elliptic.scope import PER_COMPONENT, Scope, is_list
 from workbench.model.elliptic.snapshot import EllipticSnapshot
-from workbench.model.elliptic.structure import Matrix, Operator, Samples, Vector
-from workbench.model.formulas.formula import Formula, Tables, parse
+from workbench.model.elliptic.structure import INFINITY, STATE, Horizon, Operator, Part
 from workbench.model.problem import Problem
 
-_COMPONENTS = 32
-_SAMPLES = 4_400_000
 _KEYS = (
     *("title", "description", "constants", "tables"),
     *("alpha", "target", "domain", "operator", "control"),
+    *("source", "sparsity", "observation", "state", "boundary", "time"),
 )
+_CONTROL_KEYS = ("min", "max", "B", "b", "unit_ball", "region", "target")
+_PART_KEYS = ("type", "region", "group", "value", "coefficient", "control")
+_PARTS = 100
 _OPERATOR_KEYS = {
     "laplace": (),
     "lame": ("nu", "lambda"),
@@ -34,11 +33,12 @@ _OPERATOR_KEYS = {
 
 
 class EllipticProblem(Problem[EllipticSnapshot]):
-    """Steer the solution of Λy = u towards a target, with |Bu − b| ≤ 1 at every point.
+    """Steer the solution of an elliptic or a heat equation towards a target, within bounds.
 
     The keyword arguments are the keys of a problem file: `alpha`, `target`, `domain`, `operator`,
-    `control`, `constants`, `tables`, `title` and `description`. A component of the target is a
-    formula, a function of x, y and constants, or an array of samples.
+    `control`, `source`, `sparsity`, `observation`, `state`, `boundary`, `time`, `constants`,
+    `tables`, `title` and `description`. A component of the target is a formula, a function of x, y
+    and constants, or an array of samples.
     """
 
     @classmethod
@@ -56,9 +56,16 @@ class EllipticProblem(Problem[EllipticSnapshot]):
             if name not in operator:
                 raise ProblemError(f"The Lamé operator needs {name}.", "operator")
             built_in[name] = operator[name], f"operator.{name}"
+        if "sparsity" in document:
+            built_in["sparsity"] = document["sparsity"], "sparsity"
 
-        coordinates = "xyz"[: domain.dimension]
-        names = fields.Names([*coordinates, *built_in])
+        # A name is reserved only in a file that has its feature.
+        coordinates, clock = "xyz"[: domain.dimension], "t" * ("time" in document)
+        reserved = [*coordinates, *clock, *built_in, *[STATE] * ("nonlinear" in operator)]
+        control = fields.section(document.get("control"), "control", _CONTROL_KEYS)
+        state = fields.section(document.get("state"), "state", ("min", "max"))
+        has_bounds = bool(state or control.keys() & {"min", "max"})
+        names = fields.Names(reserved + [INFINITY] * has_bounds)
         tables = read_tables(names.declare(document.get("tables"), "tables"), files)
         lookups = {table.name: table.arguments for table in tables}
         declared: tuple[Constant, ...] = read_constants(
@@ -66,19 +73,21 @@ class EllipticProblem(Problem[EllipticSnapshot]):
         )
         for name, (entry, place) in built_in.items():
             declared += (read_constant(name, entry, place, [c.name for c in declared], lookups),)
-        fixed = _Scope([constant.name for constant in declared], lookups)
-        spatial = _Scope([*fixed.names, *coordinates], lookups)
+        fixed = Scope([constant.name for constant in declared], lookups)
+        spatial = Scope([*fixed.names, *coordinates], lookups)
 
-        target = _target(document["target"], spatial, domain)
+        varying = spatial.with_names(*clock)
+
+        target = varying.field(document["target"], "target", domain)
         size = len(target)
         if kind == "lame" and size != domain.dimension:
             raise ProblemError(
                 f"A displacement has {domain.dimension} components, but the target has {size}.",
                 "target",
             )
-        control = fields.section(document.get("control"), "control", ("B", "b", "region"))
-        why = "one for each component of the target"
-        region = control.get("region")
+        linear = _general(operator, spatial, domain, size) if kind == "general" else Operator(kind)
+        nonlinear = varying.with_names(STATE).optional(operator, "operator.nonlinear")
+        why = PER_COMPONENT
         return EllipticSnapshot(
             title=fields.text(document.get("title"), "title"),
             description=fields.text(document.get("description"), "description"),
@@ -86,48 +95,68 @@ class EllipticProblem(Problem[EllipticSnapshot]):
             tables=tables,
             target=target,
             domain=domain,
-            operator=_general(operator, spatial, domain, size)
-            if kind == "general"
-            else Operator(kind),
+            operator=replace(linear, nonlinear=nonlinear),
             B=fixed.matrix(control["B"], "control.B", size, why) if "B" in control else (),
             b=fixed.vector(control["b"], "control.b", size, why) if "b" in control else (),
-            region=None if region is None else spatial.formula(region, "control.region"),
+            region=spatial.optional(control, "control.region"),
+            box=varying.bounds(control, "control", size),
+            unit_ball=fields.flag(control.get("unit_ball", False), "control.unit_ball"),
+            sparse="sparsity" in document,
+            desired=varying.field(control.get("target"), "control.target", domain, size),
+            source=varying.field(document.get("source"), "source", domain, size),
+            observation=spatial.optional(document, "observation"),
+            state_bounds=varying.bounds(state, "state", size),
+            boundary=_boundary(document.get("boundary", ()), spatial, varying, domain),
+            time=_horizon(document["time"], fixed, spatial, domain, size) if clock else None,
         )
 
 
-@dataclass(frozen=True)
-class _Scope:
-    """Reads formulas that may use these names and tables."""
-
-    names: Collection[str]
-    tables: Tables
-
-    def formula(self, value: Any, place: str) -> Formula:
-        return fields.formula(value, place, self.names, self.tables)
-
-    def vector(self, value: Any, place: str, size: int, why: str) -> Vector:
-        entries = _sized(value, place, size, f"entries, {why}")
-        return tuple(self.formula(entry, f"{place}[{i}]") for i, entry in enumerate(entries, 1))
-
-    def matrix(self, value: Any, place: str, size: int, why: str) -> Matrix:
-        rows = _sized(value, place, size, f"rows, {why}")
-        return tuple(self.vector(row, f"{place}[{i}]", size, why) for i, row in enumerate(rows, 1))
-
-    def coefficient(self, value: Any, place: str, size: int, why: str) -> Matrix:
-        if _is_list(value):
-            return self.matrix(value, place, size, why)
-        return ((self.formula(value, place),),)
+def _horizon(value: Any, fixed: Scope, spatial: Scope, domain: Domain, size: int) -> Horizon:
+    weights = "final_weight", "running_weight"
+    section = fields.section(value, "time", ("end", "initial", *weights))
+    if (end := fixed.optional(section, "time.end")) is None:
+        raise ProblemError("Add the final time, such as end = 1.", "time")
+    initial = spatial.field(section.get("initial"), "time.initial", domain, size)
+    return Horizon(end, initial, *(fixed.optional(section, f"time.{key}") for key in weights))
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+def _boundary(value: Any, spatial: Scope, varying: Scope, domain: Domain) -> tuple[Part, ...]:
+    entries = value if is_list(value) else [value]
+    fields.at_most(len(entries), _PARTS, "parts", "boundary")
+    return tuple(
+        _part(entry, f"boundary[{i}]", spatial, varying, domain)
+        for i, entry in enumerate(entries, 1)
+    )
 
 
-def _sized(value: Any, place: str, size: int, what: str) -> Any:
-    entries = value if _is_list(value) else [value]
-    if len(entries) != size:
-        raise ProblemError(f"Expected {size} {what}, not {len(entries)}.", place)
-    return entries
+def _part(value: Any, place: str, spatial: Scope, varying: Scope, domain: Domain) -> Part:
+    section = fields.section(value, place, _PART_KEYS)
+    if "type" not in section:
+        raise ProblemError('Add type = "dirichlet", "neumann" or "robin".', place)
+    kind = fields.choice(section["type"], f"{place}.type", ("dirichlet", "neumann", "robin"))
+    if kind == "robin" and "coefficient" not in section:
+        raise ProblemError("A Robin part needs a coefficient.", place)
+    if kind != "robin" and "coefficient" in section:
+        raise ProblemError('A coefficient needs type = "robin".', f"{place}.coefficient")
+    control = fields.flag(section.get("control", False), f"{place}.control")
+    if control and kind == "dirichlet":
+        raise ProblemError(
+            "A control cannot set Dirichlet values. Use a Robin part with a large coefficient.",
+            f"{place}.control",
+        )
+    group = section.get("group")
+    group = str(group) if type(group) is int else fields.text(group, f"{place}.group")
+    if group:
+        with at(f"{place}.group"):
+            domain.facets_of(group)
+    return Part(
+        kind,
+        spatial.optional(section, f"{place}.region"),
+        group,
+        varying.optional(section, f"{place}.value"),
+        spatial.optional(section, f"{place}.coefficient"),
+        control,
+    )
 
 
 def _domain(value: Any, files: Files) -> Domain:
@@ -150,12 +179,12 @@ def _operator_section(value: Any) -> tuple[str, Mapping[str, Any]]:
         section["lambda"] = section.pop("lambda_")
     word = fields.text(section.get("type", "laplace"), "operator.type").replace("é", "e")
     kind = fields.choice(word, "operator.type", _OPERATOR_KEYS)
-    return kind, fields.section(section, "operator", ("type", *_OPERATOR_KEYS[kind]))
+    return kind, fields.section(section, "operator", ("type", *_OPERATOR_KEYS[kind], "nonlinear"))
 
 
-def _general(section: Mapping[str, Any], scope: _Scope, domain: Domain, size: int) -> Operator:
+def _general(section: Mapping[str, Any], scope: Scope, domain: Domain, size: int) -> Operator:
     per_axis = domain.dimension, "one for each coordinate"
-    per_component = size, "one for each component of the target"
+    per_component = size, PER_COMPONENT
     flow = section.get("convection")
     return Operator(
         "general",
@@ -163,57 +192,3 @@ def _general(section: Mapping[str, Any], scope: _Scope, domain: Domain, size: in
         () if flow is None else scope.vector(flow, "operator.convection", *per_axis),
         scope.coefficient(section.get("reaction", 0), "operator.reaction", *per_component),
     )
-
-
-def _target(value: Any, scope: _Scope, domain: Domain) -> tuple[Formula | Samples, ...]:
-    if callable(value):
-        with at("target"):
-            value = _traced_components(value, scope.tables)
-    entries = value if _is_list(value) else [value]
-    if len(entries) == 0:
-        raise ProblemError("The target needs at least one component.", "target")
-    fields.at_most(len(entries), _COMPONENTS, "components", "target")
-    return tuple(
-        _samples(entry, f"target[{i}]", domain)
-        if _is_list(entry)
-        else scope.formula(entry, f"target[{i}]")
-        for i, entry in enumerate(entries, 1)
-    )
-
-
-def _traced_components(function: Callable, tables: Collection[str]) -> list[Formula]:
-    """The formulas of a function that returns all components at once."""
-    formulas: list[Formula] = []
-    count = 1
-
-    @functools.wraps(function)
-    def next_component(*arguments: Any, **named: Any) -> Any:
-        nonlocal count
-        result = function(*arguments, **named)
-        components = result if _is_list(result) else [result]
-        count = len(components)
-        return components[len(formulas)]
-
-    while len(formulas) < count:
-        formulas.append(parse(next_component, tables))
-    return formulas
-
-
-def _samples(value: Any, place: str, domain: Domain) -> Samples:
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ProblemError("The rows of samples differ in length.", place) from None
-    if array.dtype.kind not in "biuf" or not (np.abs(array, dtype=float) < 1e50).all():
-        raise ProblemError(f"Samples must be finite numbers, not {shown(value)}.", place)
-    fields.at_most(array.size, _SAMPLES, "samples", place)
-    on_grid = array.ndim == domain.dimension and min(array.shape) > 1
-    vertices = len(domain.mesh[0]) if domain.file else None
-    if not on_grid and array.shape != (vertices,):
-        other = f", or {vertices} values, one for each vertex" if vertices else ""
-        raise ProblemError(
-            f"Expected a {domain.dimension}-dimensional grid of samples for each component{other}, "
-            f"not shape {array.shape}.",
-            place,
-        )
-    return Samples(array.shape, array.astype(float).tobytes())

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from workbench.display import rounded
+from workbench.elliptic.discretisation.meshing import Resolution
+from workbench.elliptic.iterate import EllipticIterate, EllipticStep
 from workbench.elliptic.solution import EllipticSolution
-from workbench.plots.colours import BLUE, FIELD_COLOURS, GREEN, GREY, INK, ORANGE, PINK
-from workbench.plots.drawing import Axes, Dots, Image, Line, Mark, Plot, Ramp, extent, joined
-from workbench.plots.elliptic.canvas import Canvas, Frame
+from workbench.plots.colours import BLUE, GREEN, GREY, INK, ORANGE
+from workbench.plots.drawing import Axes, Dots, Line, Mark, Plot
+from workbench.plots.elliptic.canvas import Canvas, Frame, sliced
+from workbench.plots.elliptic.control import control_plot, values_plot
+from workbench.plots.elliptic.maps import dots, field_map, lines, on_domain
+from workbench.plots.elliptic.path import path_plots
 
 _FLOOR = 1e-13  # relative errors below it are rounding
 
@@ -24,96 +29,104 @@ class Progress:
     frames: tuple[Frame, ...] = ()
     errors: tuple[float, ...] = ()
     gradient_errors: tuple[float, ...] = ()
+    reels: tuple[EllipticIterate, ...] = ()  # of a heat equation, whose frames depend on the time
+
+    @property
+    def steps(self) -> list[EllipticStep]:
+        return [*self.reels] or [frame.figures for frame in self.frames]
+
+    def plus(self, iterate: EllipticIterate, was_active: np.ndarray | None = None) -> Progress:
+        if self.canvas.times is None:
+            return replace(self, frames=(*self.frames, self.canvas.frame(iterate, was_active)))
+        return replace(self, reels=(*self.reels, self.canvas.reel(iterate)))
+
+    def at(self, share: float) -> Progress:
+        """With the frames at this share of the horizon."""
+        if self.canvas.times is None:
+            return self
+        moment = math.floor(share * (len(self.canvas.times) - 1) + 0.5)
+        iterates = [sliced(reel, moment) for reel in self.reels]
+        before = [None, *(iterate.active for iterate in iterates)]
+        frames = tuple(map(self.canvas.frame, iterates, before))
+        return replace(self, canvas=self.canvas.at(moment), frames=frames)
 
 
 def saved(solution: EllipticSolution) -> Progress:
     """What is left of a run that was saved: its last iterate."""
-    canvas = Canvas(solution.problem, solution.mesh)
-    return Progress(canvas, (canvas.frame(solution.last),))
+    return Progress(Canvas(solution.problem, Resolution.of(solution.settings))).plus(solution.last)
 
 
-def step_plots(run: Progress, index: int, component: int, pinned: Progress | None) -> list[Plot]:
-    """Components count from 0."""
-    canvas, frame = run.canvas, run.frames[index]
-    plots = [
-        _control(canvas, frame, pinned),
-        *_convergence(run, index, pinned),
-        _values(canvas, frame),
-    ]
+def step_plots(
+    run: Progress, index: int, component: int, pinned: Progress | None, rho: float = 1.0
+) -> list[Plot]:
+    """The plots that fit the problem. Components count from 0."""
+    canvas, frame, problem = run.canvas, run.frames[index], run.canvas.problem
+    reel = run.reels[index] if run.reels else None  # colours must keep their meaning in time
+    other = pinned.canvas.outline(pinned.frames[-1].active) if pinned else []
+    control = control_plot(canvas, frame, other, reel.u if reel else None)
+    state, target = (_state(run, index, component, name) for name in ("state", "target"))
+    if frame.multiplier is not None:
+        plots = [*path_plots(canvas, run.frames, index, rho), control, target]
+    elif reel:
+        plots = [control, state, target, *_convergence(run, index, pinned)]
+    else:
+        plots = [control, *_convergence(run, index, pinned)]
+    if reel:
+        plots.insert(3, _history(canvas, reel))
+    plots.append(values_plot(canvas, frame))
+    if frame.multiplier is not None:
+        return plots
+    if problem.has_boundary_control:
+        return plots if reel else [control, state, *plots[1:], target]
     if changing := [own for own in run.frames if own.entered.size or own.left.size]:
         before = [own for own in changing if own.figures.step <= frame.figures.step]
         plots.append(_changes(canvas, before[-1] if before else changing[0], frame))
-    if any(own.figures.active_area for own in run.frames):
-        plots.append(_map("beta", "β", "α plus the multiplier of the bound.", canvas, frame.beta))
-    which = f", component {component + 1}" * (len(frame.y) > 1)
-    for name, field, caption in (
-        ("state", frame.y, "The response y to the control: Λy = u."),
-        ("target", canvas.target, "The cost is J = ½‖y − target‖² + ½α‖u‖²."),
-    ):
-        marks = []
-        if canvas.problem.operator.type == "lame":
-            lines, factor = canvas.plate(field)
-            marks = [_lines(lines, f"plate, displacement × {factor:g}", INK)]
-        plots.append(_map(name, name.title() + which, caption, canvas, field[component], marks))
-    return plots
+    if any(step.active_area for step in run.steps):
+        plots.append(
+            field_map("beta", "β", "α plus the multiplier of the bound.", canvas, frame.beta)
+        )
+    return plots if reel else [*plots, state, target]
 
 
-def _control(canvas: Canvas, frame: Frame, pinned: Progress | None) -> Plot:
-    arrows, outline = canvas.arrows(frame), canvas.outline(frame)
+def _state(run: Progress, index: int, component: int, name: str) -> Plot:
+    """The map of the "state" or the "target"."""
+    canvas, frame, problem = run.canvas, run.frames[index], run.canvas.problem
+    field, caption = frame.y, "The response y to the control."
+    if name == "target":
+        field, caption = canvas.target, "The cost grows with ½‖y − target‖²."
     marks: list[Mark] = [
-        _lines(arrows, "", INK),
-        _lines(outline, "active set" * bool(outline), ORANGE, 2.5),
+        lines(canvas.regions.get("observation", []), "observed", INK, dash="dashed")
     ]
-    if pinned:
-        marks.append(_lines(pinned.canvas.outline(pinned.frames[-1]), "pinned", PINK, 2))
-    caption = f"The bound is active on {frame.figures.active_area:.0%} of the domain."
-    if arrows:
-        caption += f" Arrows give the direction of {'u' if len(frame.u) == 2 else '(u₁, u₂)'}."
-    return _map("control", "Control |u|", caption, canvas, np.linalg.norm(frame.u, axis=0), marks)
+    if problem.operator.type == "lame":
+        grid, factor = canvas.plate(field)
+        marks.append(lines(grid, f"plate, displacement × {factor:g}", INK))
+    if problem.has_boundary_control and name == "state":
+        marks.append(dots(frame.places, "control", ORANGE, 6))
+    title = name.title() + f", component {component + 1}" * (len(field) > 1)
+    among = np.append(run.reels[index].y, canvas.targets) if run.reels else None
+    return field_map(name, title, caption, canvas, field[component], marks, among)
 
 
-def _map(
-    name: str,
-    title: str,
-    caption: str,
-    canvas: Canvas,
-    values: np.ndarray,
-    marks: Sequence[Mark] = (),
-) -> Plot:
-    finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
-    high = max(high, low + 0.01 * abs(low)) if low else high or 1.0
-    ramp = Ramp("", rounded(low, 3), rounded(high, 3), FIELD_COLOURS)
-    axes = Axes(title + canvas.cut, "x", "y", caption, to_scale=True, ramp=ramp)
-    return Plot(name, axes, [Image(values, canvas.bounds, low, high, title), *marks])
-
-
-def _values(canvas: Canvas, frame: Frame) -> Plot:
+def _history(canvas: Canvas, reel: EllipticIterate) -> Plot:
+    assert canvas.times is not None
+    distances, now = canvas.distances(reel), [canvas.moment]
     marks: list[Mark] = [
-        _lines([canvas.ellipse()], "bound", INK),
-        _dots(frame.values[:, ~frame.values_active], "free", BLUE),
-        _dots(frame.values[:, frame.values_active], "active", ORANGE),
+        Line(canvas.times, distances, colour=BLUE, hint="distance"),
+        Dots(canvas.times[now], distances[now], colour=BLUE, size=8),
     ]
-    if len(frame.u) == 1:
-        axes = Axes("Values of u", "x", "u", "A dot for each node. Active ones lie on a bound.")
-    else:
-        caption = "A dot for each node. Active ones lie on the ellipse |Bu − b| = 1."
-        if len(frame.u) > 2:
-            caption = "The first two components, inside the shadow of the ellipsoid |Bu − b| ≤ 1."
-        axes = Axes("Values of u", "u₁", "u₂", caption, to_scale=True)
-    return Plot("values", axes, marks)
+    caption = "The dot is at the time that the maps show."
+    return Plot("history", Axes("Distance from the target", "t", "‖y − target‖", caption), marks)
 
 
 def _changes(canvas: Canvas, frame: Frame, on_show: Frame) -> Plot:
     marks: list[Mark] = [
-        extent(canvas.bounds[::2], canvas.bounds[1::2]),
-        _lines(canvas.outline(frame), "active set", GREY),
-        _dots(frame.entered, "now active", ORANGE),
-        _dots(frame.left, "now free", BLUE),
+        lines(canvas.outline(frame.active), "active set", GREY),
+        dots(frame.entered, "now active", ORANGE),
+        dots(frame.left, "now free", BLUE),
     ]
     caption = f"The nodes that changed sides at step {frame.figures.step}."
     caption += f" None did at step {on_show.figures.step}." * (frame is not on_show)
-    return Plot("changes", Axes("Changed sides", "x", "y", caption, to_scale=True), marks)
+    return on_domain("changes", "Changed sides", caption, canvas, marks)
 
 
 def _convergence(run: Progress, index: int, pinned: Progress | None) -> list[Plot]:
@@ -152,12 +165,3 @@ def _convergence(run: Progress, index: int, pinned: Progress | None) -> list[Plo
 def _ratios(errors: Sequence[float]) -> np.ndarray:
     values = np.array(errors, dtype=float)
     return values / np.r_[np.nan, np.where(values > _FLOOR, values, np.nan)][: len(values)]
-
-
-def _lines(lines: Sequence[np.ndarray], label: str, colour: str, width: float = 1.0) -> Line:
-    x, y = joined((line[:, 0], line[:, 1]) for line in lines)
-    return Line(x, y, label, colour, width)
-
-
-def _dots(points: np.ndarray, label: str, colour: str, size: float = 3) -> Dots:
-    return Dots(points[0], points[1], label, colour, size)

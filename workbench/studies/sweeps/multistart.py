@@ -44,6 +44,10 @@ def multistart(
     """
     problem = problem.snapshot()
     if problem.kind != "ode":
+        if problem.operator.nonlinear:
+            raise ProblemError(
+                "Multistart is for ODE problems. Solve with start= from other optima."
+            )
         raise ProblemError("An elliptic problem is convex: it has one optimum, whatever the start.")
     solver = checked_solver(problem, solver)
     fields.at_most(whole(starts, "starts"), limits.SWEEP_POINTS, "starts", "starts")

@@ -53,7 +53,12 @@ class Plan:
         """Equal for two plans only if they ask for the same solves, with the same `labels`."""
         content = self.problem.unworded(labels).to_document()
         own = {name: value for name, value in vars(self).items() if name != "problem"}
-        own["solver"] = self.solver.method
+        own["solver"], defaults = self.solver.method, self.solver().settings()
+        own["settings"] = {
+            name: value
+            for name, value in self.settings.items()
+            if name not in self.solver.later_settings or value != defaults[name]
+        }
         digest = hashlib.sha256(json.dumps([content, own], default=repr).encode())
         for data in self.problem.attachments().values():
             digest.update(data)

@@ -54,6 +54,10 @@ _SYNTAX = {
     "Vectors": "x = { size = 2, initial = [1, 0] }   A = [[0, 1], [-1, 0]]   A @ x   x[0]   "
     "x[1:]   [a, b]   sum norm cross solve",
     "[scene]": 'paths.tip = ["x", "y"]   bodies.arm = [[0, 0], ["x", "y"]]   outlines.end = [1, 0]',
+    "A PDE": 'alpha = 1e-3   target = "x*y"   source = 1   sparsity = 0.01   '
+    'observation = "x > 0.5"',
+    "Its sections": "[control] min, max, target, region   [state] min, max   [time] end, initial   "
+    '[[boundary]] type = "robin", region, value, coefficient, control   [operator] nonlinear',
     "Formulas": "+ - * / ^   t  tf  pi   sin cos tan tanh exp log sqrt abs min max   "
     "where(x < 1, a, b)",
 }

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from workbench.model.elliptic.locating import Locator
+from workbench.model.elliptic.meshes.locating import Locator
 
 _DEPTH = 1e-3  # of a cell's height: how far to either side of a free face other cells are sought
 _JOIN = (

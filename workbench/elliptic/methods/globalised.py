@@ -31,8 +31,9 @@ def newton_solve(
     matrix = LinearOperator(size, lambda d: apply(d.reshape(shape)).ravel(), dtype=float)
     preconditioner = None
     if symbol is not None and problem.shares is None:
-        model = symbol**2 * (projection.mean_derivative() / problem.alpha)
-        if model.max() < _PRECONDITIONED_STIFFNESS or not projection.active.any():
+        mean = projection.mean_derivative()
+        model = symbol**2 * (mean / problem.alpha)
+        if model.max() < _PRECONDITIONED_STIFFNESS or mean == 1:
             inverse = 1 / (1 + model)
             preconditioner = LinearOperator(
                 size, lambda d: (inverse * d.reshape(shape)).ravel(), dtype=float
@@ -52,7 +53,7 @@ def newton_solve(
 def steps(problem: Discrete, point: Point, tol: float) -> Iterator[Point]:
     """Newton steps from a point, without end."""
     if point.guessed:
-        yield (point := _first_step(problem, point))
+        yield (point := full_step(problem, point))
     while True:
         residual = problem.residual(point)
         # Tighter solves as the residual falls make convergence superlinear.
@@ -63,11 +64,11 @@ def steps(problem: Discrete, point: Point, tol: float) -> Iterator[Point]:
         yield replace(point, step_length=length, inner_steps=count)
 
 
-def _first_step(problem: Discrete, guess: Point) -> Point:
+def full_step(problem: Discrete, guess: Point, accuracy: float | None = None) -> Point:
     """A full step, linearised at the guessed p. It makes p and z fit each other."""
     mismatch = (problem.space.adjoint(guess.z) - guess.p) / problem.alpha
     r = guess.r + problem.response(guess.projection.derivative(mismatch))
-    accuracy = min(0.01, math.sqrt(norm(r) / problem.scale))
+    accuracy = accuracy or min(0.01, math.sqrt(norm(r) / problem.scale))
     d, count = newton_solve(problem, guess.projection, -r, accuracy)
     return replace(problem.point(guess.z + d), step_length=1.0, inner_steps=count)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import re
 import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 
 from workbench.errors import ProblemError, shown
 from workbench.model.data.sources import decoded
+from workbench.model.elliptic.meshes.groups import ENTITIES, entities_of, facet_groups
 
 # Formats that can include other files by name are left out, since a mesh may be an upload.
 _READERS = {".msh": "gmsh", ".vtk": "vtk", ".vtu": "vtu"}
@@ -27,13 +27,13 @@ _AGAIN = {
 }
 _REMESH = "Mesh the geometry again, and save it anew."
 _GROUPS = "Gmsh saves only physical groups: add a physical {}, or save with Mesh.SaveAll = 1."
-_ENTITIES = re.compile(rb"\$Entities\s+(.*?)\$EndEntities\s*", re.DOTALL)
 
 
 class MeshFile(NamedTuple):
     points: np.ndarray  # (n, dim)
     cells: np.ndarray  # (cells, dim + 1)
     doubts: tuple[str, ...]
+    groups: dict[str, np.ndarray]  # facets, as rows of vertices
 
 
 def volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -53,15 +53,20 @@ def read_mesh(name: str, data: bytes) -> MeshFile:
         data = decoded(data, words_matter=False).encode()
     mesh = _parsed(name, suffix, data.removeprefix(codecs.BOM_UTF8))
     every_point = np.asarray(mesh.points, dtype=float)
-    points, cells = _checked(every_point, _simplices(mesh))
+    points, cells, used = _checked(every_point, _simplices(mesh))
+    entities = entities_of(data) if suffix == ".msh" else [{}] * 4
+    groups = {
+        name: np.searchsorted(used, facets[np.isin(facets, used).all(axis=1)])
+        for name, facets in facet_groups(mesh, points.shape[1], entities).items()
+    }
     raised = every_point.shape[1] > 2 and np.ptp(every_point[:, 2]) > 1e-9 * np.ptp(points)
-    if points.shape[1] == 2 and (raised or _lists_volumes(data)):
+    if points.shape[1] == 2 and (raised or entities[3]):
         doubt = (
             "The mesh file describes a solid but holds only a plane face of it, so the problem is "
             "a plane one; for the solid, add a physical volume in Gmsh and mesh it in 3D."
         )
-        return MeshFile(points, cells, (doubt,))
-    return MeshFile(points, cells, ())
+        return MeshFile(points, cells, (doubt,), groups)
+    return MeshFile(points, cells, (), groups)
 
 
 def _parsed(name: str, suffix: str, data: bytes) -> Any:
@@ -74,7 +79,7 @@ def _parsed(name: str, suffix: str, data: bytes) -> Any:
                 + _AGAIN[suffix]
             )
         # meshio fails if only some entities have a physical group, as with Mesh.SaveAll.
-        data = _ENTITIES.sub(b"", data, count=1)
+        data = ENTITIES.sub(b"", data, count=1)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"mesh{suffix}")
         path.write_bytes(data)
@@ -85,16 +90,6 @@ def _parsed(name: str, suffix: str, data: bytes) -> Any:
             raise ProblemError(
                 f"{shown(name)} is not a readable {suffix} mesh. {_AGAIN[suffix]}"
             ) from None
-
-
-def _lists_volumes(data: bytes) -> bool:
-    """Whether a Gmsh file's geometry has any. It counts points, curves, surfaces and volumes."""
-    if not (entities := _ENTITIES.search(data)):
-        return False
-    if counts := re.match(rb"\d+ \d+ \d+ (\d+)\s", entities[1]):
-        return int(counts[1]) > 0
-    start = entities.start() + len(b"$Entities\n")
-    return any(data[start + 24 : start + 32])
 
 
 def _simplices(mesh: Any) -> np.ndarray:
@@ -117,7 +112,8 @@ def _simplices(mesh: Any) -> np.ndarray:
     return np.concatenate(pieces).astype(np.int64)
 
 
-def _checked(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _checked(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The vertices that cells use, the cells, and those vertices' numbers in the file."""
     if points.ndim != 2 or not cells.size or cells.min() < 0 or cells.max() >= len(points):
         raise ProblemError(f"The mesh has cells whose vertices are missing. {_REMESH}")
     # Gmsh lists a cell once for each physical group that holds it.
@@ -137,4 +133,4 @@ def _checked(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndar
     volume = volumes(points, cells)
     if volume.min() <= 1e-14 * volume.max():
         raise ProblemError(f"Cell {volume.argmin() + 1} of the mesh is flat. {_REMESH}")
-    return points, cells
+    return points, cells, used

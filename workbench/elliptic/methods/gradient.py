@@ -19,7 +19,9 @@ def steps(problem: Discrete, point: Point, tol: float) -> Iterator[Point]:
     p = problem.space.adjoint(problem.goal - problem.response(u))
     while True:
         problem.check_time()
-        u = problem.ellipsoid.project(u - length * (problem.alpha * u - p)).value
+        u = problem.nearest(
+            u - length * (problem.alpha * problem.deviation(u) - p), 1 / length
+        ).value
         point = problem.point(problem.goal - problem.response(u))
         p = point.p
         yield replace(point, step_length=length)

@@ -1,7 +1,8 @@
 """Algorithm 1 of Kunisch and Lu: full Newton steps in y, p and β.
 
 For any ellipsoid, β = α(1 + κ) and the control is the offset x = (I + κΣ²)⁻¹w of p/α. For the unit
-ball this is u = p/β, and a step is the paper's system (3.5) with y and β eliminated.
+ball this is u = p/β, and a step is the paper's system (3.5) with y and β eliminated. For other
+limits there is no β to iterate, and full steps are the primal-dual active set method.
 """
 
 from __future__ import annotations
@@ -14,6 +15,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from workbench.elliptic.discretisation.discrete import Discrete, Point, Stop, norm
+from workbench.elliptic.methods.globalised import full_step
+from workbench.elliptic.projection import OnEllipsoid
 from workbench.status import Status
 
 _ACCURACY = 1e-10  # of the linear solves, which stand for the paper's exact ones
@@ -53,10 +56,18 @@ def steps(problem: Discrete, point: Point, tol: float) -> Iterator[Point]:
 
 
 def _step(problem: Discrete, point: Point) -> Point:
-    alpha, ellipsoid, projection = problem.alpha, problem.ellipsoid, point.projection
+    if isinstance(point.projection, OnEllipsoid):
+        return _step_with_beta(problem, point, point.projection)
+    return full_step(problem, point, _ACCURACY)
+
+
+def _step_with_beta(problem: Discrete, point: Point, projection: OnEllipsoid) -> Point:
+    alpha, ellipsoid = problem.alpha, projection.ellipsoid
     kappa = point.beta / alpha - 1
     shrink = 1 / (1 + kappa * ellipsoid.curvature)
-    x = shrink * ellipsoid.offset(point.p / alpha)
+    x = shrink * ellipsoid.offset(
+        point.p / alpha + (0 if problem.desired is None else problem.desired)
+    )
     pull = shrink * ellipsoid.curvature * x  # −∂x/∂κ
 
     def derivative(dv: np.ndarray) -> np.ndarray:
@@ -75,7 +86,7 @@ def _step(problem: Discrete, point: Point) -> Point:
     return replace(
         new,
         own_beta=alpha * (1 + np.maximum(new_kappa, 0)),
-        own_y=problem.space.state(problem.restricted(control(new.p)))[0],
+        own_y=problem.state(control(new.p)),
         step_length=1.0,
         inner_steps=count,
     )

@@ -1,0 +1,90 @@
+"""An equation as a sparse matrix, which is factorized once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from workbench.elliptic.discretisation.space import BoundaryData
+from workbench.errors import ProblemError
+
+
+@dataclass(eq=False)
+class SparseEquation:
+    """matrix·y = (weights + upwinding)·load at the free nodes."""
+
+    matrix: sparse.csr_array  # on all nodes. Components that do not interact share one block
+    weights: np.ndarray
+    free: np.ndarray
+    loaded: np.ndarray
+    upwinding: sparse.csr_array | None = None
+    may_float: bool = False  # the state is not given on the whole boundary
+
+    @cached_property
+    def _unknowns(self) -> np.ndarray:
+        return np.flatnonzero(np.tile(self.free, self.matrix.shape[0] // len(self.free)))
+
+    @cached_property
+    def _factors(self) -> Any:
+        matrix = self.matrix[self._unknowns][:, self._unknowns].tocsc()
+        if self.may_float:
+            _check_anchored(matrix)
+        try:
+            return splu(
+                matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.001, options={"SymmetricMode": True}
+            )
+        except RuntimeError:
+            raise ProblemError("The operator is singular on this mesh.", "operator") from None
+
+    def _solved(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
+        rows = right.reshape(-1, self.matrix.shape[0])
+        field = np.zeros(rows.shape)
+        field[:, self._unknowns] = self._factors.solve(
+            rows.take(self._unknowns, axis=1).T, "T" if transposed else "N"
+        ).T
+        return field.reshape(right.shape)
+
+    def solve(self, load: np.ndarray, boundary: BoundaryData | None = None) -> np.ndarray:
+        right = self.weights * load
+        if self.upwinding is not None:
+            right += (self.upwinding @ load.T).T
+        if boundary is None:
+            return self._solved(right)
+        values, flux = boundary
+        return self._solved(right + flux - self.matrix @ values[0]) + values
+
+    def solve_adjoint(self, load: np.ndarray) -> np.ndarray:
+        p = self._solved(self.weights * load, transposed=True)
+        return p if self.upwinding is None else p + (self.upwinding.T @ p.T).T / self.weights
+
+    def shifted(self, rate: float | np.ndarray) -> SparseEquation:
+        return replace(self, matrix=self.matrix + mass(self.weights, self.upwinding, rate))
+
+    def pencil(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        return self.matrix[self.free][:, self.free], mass(self.weights, self.upwinding)[self.free]
+
+
+def mass(
+    weights: np.ndarray, upwinding: sparse.csr_array | None, rate: float | np.ndarray = 1.0
+) -> sparse.csr_array:
+    """The matrix of the load rate·y."""
+    lumped = sparse.diags_array(weights * rate, format="csr")
+    return lumped if upwinding is None else lumped + upwinding.multiply(rate)
+
+
+def _check_anchored(matrix: sparse.csc_array) -> None:
+    """Refuse a piece of the mesh on which any constant can be added to the state."""
+    count, pieces = connected_components(matrix, directed=False)
+    held = np.abs(matrix.sum(axis=1)) > 1e-13 * abs(matrix).sum(axis=1)
+    if len(np.unique(pieces[held])) < count:
+        raise ProblemError(
+            "The operator is singular: with only Neumann conditions, the state is known up to a "
+            "constant. Add a Dirichlet or Robin part, or a reaction.",
+            "boundary",
+        )

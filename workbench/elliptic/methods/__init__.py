@@ -1,0 +1,1 @@
+"""Algorithms. Each yields the points of a discrete problem, one after another."""

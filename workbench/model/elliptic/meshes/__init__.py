@@ -1,0 +1,1 @@
+"""Mesh files: their cells, their faults and their named groups."""
