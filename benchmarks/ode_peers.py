@@ -45,6 +45,13 @@ class Result:
     x: np.ndarray
 
 
+def sizes_of(instance: Instance, guess: Trajectory) -> np.ndarray:
+    """Each unknown's magnitude in the guess, or else that of its bounds."""
+    magnitude = np.abs(np.vstack([guess.points(), guess.at(np.zeros(1))])).max(axis=0)
+    box = np.maximum(np.abs(instance.lower), np.abs(instance.upper))
+    return np.where(magnitude > 1e-12, magnitude, np.where(np.isfinite(box), box, 1.0))
+
+
 class Peer:
     """Builds the nonlinear program; `seconds` is how long that took."""
 
@@ -55,9 +62,7 @@ class Peer:
         self._grid = grid.through(time_breaks(instance))
         self._staged = solver == "fatrop"
         guess = plain_guess(instance, self._grid)
-        magnitude = np.abs(np.vstack([guess.points(), guess.at(np.zeros(1))])).max(axis=0)
-        box = np.maximum(np.abs(instance.lower), np.abs(instance.upper))
-        self._sizes = np.where(magnitude > 1e-12, magnitude, np.where(np.isfinite(box), box, 1.0))
+        self._sizes = sizes_of(instance, guess)
         self._constants = ca.SX.sym("c", len(instance.constants))
         self._unknowns: list[ca.SX] = []
         self._places: list[np.ndarray] = []  # each unknown's entry of z

@@ -37,7 +37,7 @@ class Domain:
         if group not in (groups := self._file.groups):
             hint = suggestion(group, groups) or f" It has {', '.join(map(shown, groups))}."
             if not groups:
-                hint = " In Gmsh, add a physical curve or surface, and save a .msh file."
+                hint = " In Gmsh, add a physical curve or surface, and save in version 4.1."
             raise ProblemError(f"The mesh has no group {shown(group)} of facets.{hint}")
         return groups[group]
 

@@ -29,8 +29,9 @@ from workbench.ode.pool import Pooled
 _SHEAR = 1e-3
 _MOST_KEPT = 16  # enough for the meshes of a few adaptive runs
 _LARGEST_KEPT = 80_000  # derivatives; with its factors, such a layout takes some tens of MB
-# An interval's sweep takes as long as _SWEEP_OVERHEAD + width³/_DENSE_GAIN sparse operations.
-_SWEEP_OVERHEAD, _DENSE_GAIN = 150_000, 8
+# An interval's sweep takes as long as _SWEEP_OVERHEAD + width³/_DENSE_GAIN sparse operations, as
+# counted on the trial mesh. On longer meshes the sparse factors fill in more.
+_SWEEP_OVERHEAD, _DENSE_GAIN = 150_000, 64
 _NARROW = 50  # below this width, even full blocks take fewer operations than that overhead
 _TRIAL_INTERVALS = 25  # the default mesh, whose pattern is needed anyway
 

@@ -11,8 +11,11 @@ from copy import copy
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from workbench.ode.linalg.sparse_ldl import Entries
+
+_NARROW_BAND = 12  # half-widths that fit into a matrix for which the banded solver is quicker
 
 
 class IntervalBlocks:
@@ -32,7 +35,12 @@ class IntervalBlocks:
         `free` and `defects` have a row for each interval.
         """
         count, order = len(nodes), nodes.shape[2]
-        own = np.hstack([nodes[:, 1:].reshape(count, -1), free])
+        inner = nodes[:, 1:].reshape(count, -1)
+        turn, band = _banded_order(jacobian, size, defects[0], inner[0])
+        own, defects = np.hstack([inner[:, turn], free]), defects[:, turn]
+        # The half-width of the defects' derivative by the states, if it is stored as a band.
+        self.band = band if _NARROW_BAND * band < len(turn) else None
+        self.square_height = len(turn) if self.band is None else 3 * band + 1
         self.defects, self.states, self.free = defects, defects.shape[1], free.shape[1]
         self._size = size
         self._list_entries(hessian, jacobian)
@@ -50,8 +58,8 @@ class IntervalBlocks:
         self.border, width = order + len(shared), self.members.shape[1]
         self.head_border = np.searchsorted(self.head_members, self.members[0, own.shape[1] :])
         # Where the next interval's border lies in this one's block.
-        self.onward = np.r_[self.states - order : self.states, width - len(shared) : width]
-        self.right_state = slice(self.states - order, self.states)
+        self.right_state = np.argsort(turn)[-order:]
+        self.onward = np.r_[self.right_state, width - len(shared) : width]
         self.noise = np.random.default_rng(0).standard_normal(size)
 
         inside, outside = np.zeros((2, size), dtype=np.intp)
@@ -85,10 +93,17 @@ class IntervalBlocks:
         )
         self._places = self._packed(row[curved], column[curved])
         self._onward_places = self._packed(self.onward[:, None], self.onward).ravel()
-        self._defect_places = (row - width + self.states * column)[defective]
+        self._defect_places = self._stored(row[defective] - width, column[defective])
         stacked = tuple((block * width + side)[curved] for side in (row, column))
         self._curvature = sp.coo_array((np.empty(len(curved)), stacked), (count * width,) * 2)
         self._matrix = sp.coo_array((np.empty(len(row)), (self._rows, self._columns)))
+
+    def _stored(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
+        """Places in the columns of the defects: the states' as LAPACK wants them, then the rest."""
+        states, height = self.states, self.square_height
+        in_square = row if self.band is None else 2 * self.band + row - column
+        beside = states * height + row + states * (column - states)
+        return np.where(column < states, in_square + height * column, beside)
 
     def _packed(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
         """Places in the three blocks that `curvature_blocks` returns, one after another."""
@@ -118,9 +133,9 @@ class IntervalBlocks:
         """The blocks without their defects, along the diagonal of one matrix."""
         return _filled(self._curvature, values.take(self._curved))
 
-    def fill_defects(self, index: int, values: np.ndarray, defects: np.ndarray) -> None:
-        """Write one block's last rows into an array in Fortran order."""
-        part, flat = slice(*self._defective_cuts[index : index + 2]), defects.ravel("K")
+    def fill_defects(self, index: int, values: np.ndarray, flat: np.ndarray) -> None:
+        """Write one block's last rows, column by column."""
+        part = slice(*self._defective_cuts[index : index + 2])
         flat[:] = 0.0
         np.add.at(flat, self._defect_places[part], values.take(self._defective[part]))
 
@@ -145,6 +160,16 @@ class IntervalBlocks:
         np.add.at(head, self._head_places, values.take(self._at_head))
         np.add.at(head, np.ix_(self.head_border, self.head_border), quadratic)
         return head
+
+
+def _banded_order(
+    jacobian: Entries, size: int, defects: np.ndarray, states: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """An order of one interval's states and defects that keeps coupled ones close, and how close."""
+    coupled = sp.csr_array((np.ones(len(jacobian[0])), jacobian), (size, size))[defects][:, states]
+    turn = reverse_cuthill_mckee(coupled)
+    rows, columns = coupled[turn][:, turn].nonzero()
+    return turn, int(np.abs(rows - columns).max())
 
 
 def _filled(pattern: sp.coo_array, values: np.ndarray) -> sp.coo_array:

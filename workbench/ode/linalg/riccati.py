@@ -14,7 +14,7 @@ from threading import Lock
 
 import numpy as np
 from scipy.linalg.blas import dgemm
-from scipy.linalg.lapack import dgesv, dgetrs, dsysv, dsytrf, dsytrs
+from scipy.linalg.lapack import dgbsv, dgbtrs, dgesv, dgetrs, dsysv, dsytrf, dsytrs
 from threadpoolctl import ThreadpoolController
 
 from workbench.ode.linalg.blocks import IntervalBlocks
@@ -29,9 +29,11 @@ class RiccatiRecursion:
     def __init__(self, blocks: IntervalBlocks) -> None:
         self._blocks = blocks
         (count, width), states, border = blocks.members.shape, blocks.states, blocks.border
-        self._defects = np.empty((count, width, states)).mT
+        cut = states * blocks.square_height
+        self._defects = np.empty((count, cut + states * (width - states)))
+        self._squares = self._defects[:, :cut].reshape(count, states, -1).mT
         # Minus the derivatives of the states by all other unknowns, and of the free by the border.
-        self._response = self._defects[:, :, states:]
+        self._response = self._defects[:, cut:].reshape(count, -1, states).mT
         self._gain = np.empty((count, blocks.free, border))
         self._later = np.empty((count, border, border))  # the quadratic that later intervals leave
 
@@ -43,15 +45,15 @@ class RiccatiRecursion:
             self._close_loop()
 
     def _eliminate(self, values: np.ndarray) -> None:
-        blocks, states, free = self._blocks, self._blocks.states, self._blocks.free
+        blocks, free = self._blocks, self._blocks.free
         self._curvature = blocks.curvature(values)
         self._collocation: deque[tuple[np.ndarray, np.ndarray]] = deque()
         self._pivots: deque[tuple[np.ndarray, np.ndarray]] = deque()
         quadratic = np.zeros((blocks.border, blocks.border))
         for index in reversed(range(len(self._gain))):
             blocks.fill_defects(index, values, self._defects[index])
-            square, response = self._defects[index, :, :states], self._response[index]
-            lu, order, _, singular = dgesv(square, response, overwrite_a=True, overwrite_b=True)
+            response = self._response[index]
+            lu, order, _, singular = self._factor_square(self._squares[index], response)
             self._collocation.appendleft((lu, order))
             self._later[index] = quadratic
             own, mixed, others = blocks.curvature_blocks(index, values, self._later[index])
@@ -66,6 +68,16 @@ class RiccatiRecursion:
             if singular or flat:
                 quadratic[:] = np.nan
         self._head = dsytrf(blocks.head(values, quadratic))[:2]
+
+    def _factor_square(self, square: np.ndarray, right: np.ndarray) -> tuple:
+        if (band := self._blocks.band) is None:
+            return dgesv(square, right, overwrite_a=True, overwrite_b=True)
+        return dgbsv(band, band, square, right, overwrite_ab=True, overwrite_b=True)
+
+    def _solve_square(self, lu: np.ndarray, order: np.ndarray, right: np.ndarray, trans: int = 0) -> tuple:
+        if (band := self._blocks.band) is None:
+            return dgetrs(lu, order, right, trans)
+        return dgbtrs(lu, band, band, right, order, trans)
 
     def _close_loop(self) -> None:
         """The next border's derivatives by the free unknowns, and by this border with feedback."""
@@ -93,7 +105,7 @@ class RiccatiRecursion:
         own = states + free
         loads, local = np.zeros((2, *blocks.members.shape))
         loads[:, :own] = right.take(blocks.members[:, :own])
-        local[:, :states] = _each(dgetrs, self._collocation, right.take(blocks.defects))
+        local[:, :states] = _each(self._solve_square, self._collocation, right.take(blocks.defects))
 
         rests = self._unbalanced(loads, local)
         reduced = rests[:, states:] - _times(self._response.mT, rests[:, :states])
@@ -112,7 +124,7 @@ class RiccatiRecursion:
         local[:, :states] -= _times(self._response, local[:, states:])
         answer[blocks.members[:, :own]] = local[:, :own]
         rests = self._unbalanced(loads, local)[:, :states]
-        answer[blocks.defects] = _each(partial(dgetrs, trans=1), self._collocation, rests)
+        answer[blocks.defects] = _each(partial(self._solve_square, trans=1), self._collocation, rests)
         return answer
 
     def _unbalanced(self, loads: np.ndarray, local: np.ndarray) -> np.ndarray:

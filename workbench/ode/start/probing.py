@@ -7,6 +7,7 @@ An unknown about which nothing is given gets the size at which it starts to matt
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -74,7 +75,8 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
                 return
             sizes[:] += proposed
 
-    spreading = to_move_states, lambda: _motion(point, sizes, states.stop)
+    settling = _Settling(instance, z, tau)
+    spreading = lambda: settling.motion(point, sizes), to_move_states, lambda: _motion(point, sizes, states.stop)
     fill(
         *spreading,
         lambda: np.where(
@@ -168,6 +170,31 @@ def _motion(point: _Response, sizes: np.ndarray, states: int) -> np.ndarray:
     # A state that decays quickly follows its drive only that far.
     decay = np.divide(own, sizes[:states], out=0 * own, where=own > 0)
     return np.concatenate([drive / np.maximum(1.0, decay), np.zeros(len(sizes) - states)])
+
+
+class _Settling:
+    """States that decay within the horizon, and so settle where their drives balance.
+
+    In a rod of many cells each is driven by its neighbours. From cell to cell the other rules would
+    multiply their error, so these sizes come from one linear system.
+    """
+
+    def __init__(self, instance: Instance, z: np.ndarray, tau: np.ndarray) -> None:
+        block, count = instance.equations.point.block, instance.states.stop
+        slopes = block.linearize(z, tau, instance.constants)[1]
+        kept = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
+        rows, columns, slopes = block.rows[kept] - 1, block.columns[kept], slopes[:, kept]
+        self._matrix = np.zeros((count, count))
+        self._matrix[rows, columns] = np.where(rows == columns, 1 - slopes.max(axis=0), -typical(slopes))
+
+    def motion(self, point: _Response, sizes: np.ndarray) -> np.ndarray:
+        count, found = len(self._matrix), np.zeros(len(sizes))
+        own = np.flatnonzero((self._matrix.diagonal() > 2) & (sizes[:count] == 0))
+        if len(own) > 1:
+            drive = typical(point.base) + typical(point.to_each(sizes / 2)).sum(axis=0)
+            with suppress(np.linalg.LinAlgError):
+                found[own] = np.linalg.solve(self._matrix[np.ix_(own, own)], drive[1 + own])
+        return found * (found >= 0).all()  # else they swing or grow
 
 
 def _model_response(
