@@ -7,8 +7,9 @@ from typing import Any
 
 import param
 
+from workbench.model.data.tables import Table
 from workbench.model.ode.snapshot import ODESnapshot
-from workbench.ode.formulas.instance import instance_for_the_path
+from workbench.ode.formulas.instance import Instance, instance_for_the_path
 from workbench.ode.formulas.jumps import time_breaks
 from workbench.ode.methods.settings import MOST_INTERVALS, ODESolver, most_intervals
 from workbench.ode.path.affine_control import AffineControl
@@ -23,6 +24,7 @@ from workbench.ode.results.solution import ODESolution
 from workbench.ode.start.reaching import check_ends
 from workbench.status import Status
 
+_SERIES = 500  # points of a table in time, for which the mesh's budget is meant
 _CONTROLLERS: dict[str, Callable[[float | None], Controller]] = {
     "contraction": ContractionControl,
     "affine": AffineControl,
@@ -38,7 +40,7 @@ class CentralPath(ODESolver):
     max_intervals = param.Integer(
         default=5000,
         bounds=(1, MOST_INTERVALS),
-        doc="Budget of the adaptive mesh, beside the data's corners.",
+        doc="Budget of the adaptive mesh, beside the data's corners. Long series raise it.",
     )
     controller: param.Selector = param.Selector(
         default="contraction",
@@ -68,7 +70,14 @@ class CentralPath(ODESolver):
             cause = f"It has {len(keep):,} corners or readings in time, and room for {most:,}."
             return Outcome(Status.MESH_LIMIT, cause)
         grid = instance.grid(settings["intervals"], adaptive=adaptive).through(keep)
-        budget = min(settings["max_intervals"] + len(keep), most)
+        budget = min(settings["max_intervals"] * _data_share(instance) + len(keep), most)
         goal = Goal(settings["tol"], settings["centering"], adaptive, budget, keep)
         recovery = Recovery(log, _CONTROLLERS[settings["controller"]], settings["sigma"])
         return (yield from recovery.solve(Plan(instance, grid, goal, start, start is not None)))
+
+
+def _data_share(instance: Instance) -> int:
+    """How many budgets the longest table calls for, if the problem depends on time."""
+    tables = instance.problem.tables if instance.equations.timed else ()
+    points = max((len(table.x) for table in tables if isinstance(table, Table)), default=1)
+    return -(-points // _SERIES)

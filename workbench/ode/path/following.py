@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from typing import Protocol
 
 from workbench.ode.adaptivity.accuracy import Accuracy
@@ -14,7 +15,7 @@ from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.transcription import Transcription
 from workbench.ode.grid import Grid
 from workbench.ode.iterate import Phase
-from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, within
+from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, shown_as, within
 from workbench.ode.newton.ringing import DampingSchedule, damped
 from workbench.ode.newton.system import Position
 from workbench.ode.path.goal import Arrival, Goal, holds_a_switch
@@ -26,6 +27,9 @@ from workbench.status import Status
 
 _LAST_CENTERING = 0.1  # the duality gap is μ for each inequality only near the path
 _ONWARD = 0.05  # the least factor on μ in the step to a new mesh
+# More steps than this to one point show arcs that are hard to move. A new mesh then comes with a
+# milder fall of μ, and merges no intervals: either would shift those arcs further.
+_LABORIOUS, _CAUTIOUSLY_ONWARD = 8, 0.2
 _STEPS_PER_LEVEL = 80  # at one μ. A few are usual, so this many mean that the steps have jammed.
 
 
@@ -60,7 +64,7 @@ class Follower:
         self._mesh, self._rescaling = MeshControl(goal), Rescaling()
         self._damping = DampingSchedule()
         self._setbacks = self._polishings = 0
-        self._stretched = False
+        self._stretched = self._cautious = False
         self._may_unpin = goal.adaptive and not goal.keep.size
 
     def follow(self, here: PathPoint) -> Generator[Event, None, Arrival]:
@@ -75,7 +79,7 @@ class Follower:
             # Estimate.
             here, accuracy = self._mesh.estimate(here, accuracy)
             yield here
-            if grid := self._mesh.finer(here, accuracy):
+            if grid := self._mesh.finer(here, accuracy, may_merge=not self._cautious):
                 # Refine, since the mesh's error is no longer small beside the barrier's.
                 here = yield from self._refined(here, accuracy, grid)
             elif not accuracy.at_end:
@@ -147,7 +151,7 @@ class Follower:
         mu, at_end = accuracy.aim(mu)
         steps = self._controller.advance(here, mu, self._centering(at_end), self._mesh.error)
         try:
-            return (yield from within(_STEPS_PER_LEVEL, steps))
+            return (yield from self._level(steps))
         except Halt as halt:
             if self._is_last(halt) or not (nearer := self._on_jam.after_step(here.mu, mu)):
                 raise
@@ -161,7 +165,7 @@ class Follower:
         aim = here.mu, True
         if not accuracy.at_end:  # the steps that absorb the change of mesh can lower μ as well
             mu = self._controller.next_mu(here, accuracy.last_mu)
-            aim = accuracy.aim(max(mu, _ONWARD * here.mu))
+            aim = accuracy.aim(max(mu, here.mu * (_CAUTIOUSLY_ONWARD if self._cautious else _ONWARD)))
         return (yield from self._moved(here, *aim, grid))
 
     def _moved(
@@ -196,13 +200,23 @@ class Follower:
         while True:
             try:
                 steps = reach_path(position, mu, self._centering(at_end), phase)
-                return (yield from within(_STEPS_PER_LEVEL, steps))
+                return (yield from self._level(steps))
             except Halt as halt:
                 spent = self._is_last(halt) or phase == "start"
                 if spent or not (other := self._on_jam.off_path(mu)):
                     raise
             mu, at_end, position = other, False, position.centred(other)
             phase = "start" if mu == FIRST_MU else "barrier"
+
+    def _level(self, steps: Reaching) -> Reaching:
+        """The steps to one point of the path, within their limit."""
+        taken = count(1)
+
+        def noted(event: Event) -> Event:
+            self._cautious |= next(taken) >= _LABORIOUS
+            return event
+
+        return within(_STEPS_PER_LEVEL, shown_as(noted, steps))
 
     def _is_last(self, setback: Halt) -> bool:
         self._setbacks += 1

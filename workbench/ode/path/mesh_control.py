@@ -50,14 +50,15 @@ class MeshControl:
         details = here.details | {"mesh_error": mesh_error}
         return replace(here, details=details, error=mesh_error + accuracy.barrier), accuracy
 
-    def finer(self, here: PathPoint, accuracy: Accuracy) -> Grid | None:
+    def finer(self, here: PathPoint, accuracy: Accuracy, may_merge: bool) -> Grid | None:
         """The next mesh, if one is needed and the budget has room for a useful one."""
         if not (self._fresh and self._adapting and self.error > self._allowed):
             return None
         self._remeshings += 1
         grid, most = here.position.nlp.grid, self._goal.max_intervals
         aim = max(accuracy.mesh_goal / 2, self._allowed / _GAIN)
-        keep = self._goal.keep if self._remeshings <= _COARSENINGS else grid.breaks
+        may_merge |= grid.intervals > most / 2
+        keep = self._goal.keep if may_merge and self._remeshings <= _COARSENINGS else grid.breaks
         while aim < 2 * accuracy.mesh and self._remeshings <= _REMESHINGS:
             finer = adapted(
                 grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, keep, most
