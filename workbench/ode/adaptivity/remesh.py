@@ -95,7 +95,12 @@ def prolongated(
 ) -> Position:
     """An iterate from any mesh and scaling as a position of `nlp`, with w·η = μ."""
     old, grid, instance = trajectory.grid, nlp.grid, nlp.instance
-    moved = resampled(limited_controls(instance, trajectory), grid)
+    # Only the controls of an interval that changes can overshoot their limits at the new points.
+    places = np.searchsorted(grid.breaks, old.breaks).clip(max=grid.intervals)
+    stays = grid.breaks[places] == old.breaks
+    kept = (stays[:-1] & stays[1:] & (np.diff(places) == 1)).repeat(old.scheme.stages)[:, None]
+    controls = np.where(kept, trajectory.controls, limited_controls(instance, trajectory).controls)
+    moved = resampled(replace(trajectory, controls=controls), grid)
     if instance.equations.norms:
         moved = _inside_cones(instance, trajectory, moved)
     # Multipliers of state constraints may be nearly Dirac measures: keep their mass.

@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from workbench.model import limits
+from workbench.model.data.tables import Table
 from workbench.ode.formulas.instance import Instance, Trajectory, with_places
 from workbench.ode.formulas.pointwise import tabulate
 
@@ -19,6 +20,7 @@ _CROWDED = np.outer([-1, 1], 0.25 ** np.arange(2, 26)).ravel()  # around a guess
 _RESOLUTION = 2e-16  # just above the spacing of numbers below 1
 _MOST_BREAKS = 500  # more would outnumber the intervals that accuracy asks for
 _CHORD_STEPS = 6  # each gains about three digits, and the first is exact for a straight line
+_LONG, _SWING = 100, 0.01  # points of a table; the share of a row's range that makes a swing
 _NOTICEABLE = 1e-3  # of a row's largest value; printed constants leave smaller seams
 
 
@@ -48,6 +50,21 @@ def time_breaks(instance: Instance) -> np.ndarray:
         for corners, argument in equations.timetables:
             found.append(_crossings(partial(in_time, argument), corners, scan))
     return with_places(instance.marks, np.concatenate(found))
+
+
+@np.errstate(all="ignore")
+def swings_in_time(instance: Instance, most: int) -> int:
+    """How often a long table makes some formula turn, by a noticeable amount, within the horizon."""
+    points = max((len(t.x) for t in instance.problem.tables if isinstance(t, Table)), default=0)
+    if points < _LONG or not instance.equations.timed or instance.equations.timeline.free_segments:
+        return 0
+    tau = np.linspace(0.0, 1.0, min(points, most))
+    rows = instance.values(np.tile(instance.generic, (len(tau), 1)), tau)
+    rises = np.diff(rows, axis=0)
+    signs = (
+        rise[np.abs(rise) > _SWING * span] > 0 for rise, span in zip(rises.T, np.ptp(rows, axis=0))
+    )
+    return max(int(np.count_nonzero(np.diff(own))) for own in signs)
 
 
 @np.errstate(all="ignore")

@@ -74,7 +74,9 @@ class RiccatiRecursion:
             return dgesv(square, right, overwrite_a=True, overwrite_b=True)
         return dgbsv(band, band, square, right, overwrite_ab=True, overwrite_b=True)
 
-    def _solve_square(self, lu: np.ndarray, order: np.ndarray, right: np.ndarray, trans: int = 0) -> tuple:
+    def _solve_square(
+        self, lu: np.ndarray, order: np.ndarray, right: np.ndarray, trans: int = 0
+    ) -> tuple:
         if (band := self._blocks.band) is None:
             return dgetrs(lu, order, right, trans)
         return dgbtrs(lu, band, band, right, order, trans)
@@ -124,7 +126,9 @@ class RiccatiRecursion:
         local[:, :states] -= _times(self._response, local[:, states:])
         answer[blocks.members[:, :own]] = local[:, :own]
         rests = self._unbalanced(loads, local)[:, :states]
-        answer[blocks.defects] = _each(partial(self._solve_square, trans=1), self._collocation, rests)
+        answer[blocks.defects] = _each(
+            partial(self._solve_square, trans=1), self._collocation, rests
+        )
         return answer
 
     def _unbalanced(self, loads: np.ndarray, local: np.ndarray) -> np.ndarray:

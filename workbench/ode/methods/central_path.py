@@ -7,10 +7,9 @@ from typing import Any
 
 import param
 
-from workbench.model.data.tables import Table
 from workbench.model.ode.snapshot import ODESnapshot
-from workbench.ode.formulas.instance import Instance, instance_for_the_path
-from workbench.ode.formulas.jumps import time_breaks
+from workbench.ode.formulas.instance import instance_for_the_path
+from workbench.ode.formulas.jumps import swings_in_time, time_breaks
 from workbench.ode.methods.settings import MOST_INTERVALS, ODESolver, most_intervals
 from workbench.ode.path.affine_control import AffineControl
 from workbench.ode.path.contraction_control import ContractionControl
@@ -24,7 +23,7 @@ from workbench.ode.results.solution import ODESolution
 from workbench.ode.start.reaching import check_ends
 from workbench.status import Status
 
-_SERIES = 500  # points of a table in time, for which the mesh's budget is meant
+_SWINGS = 200  # of the data, for each of which the mesh's budget is granted once more
 _CONTROLLERS: dict[str, Callable[[float | None], Controller]] = {
     "contraction": ContractionControl,
     "affine": AffineControl,
@@ -69,15 +68,12 @@ class CentralPath(ODESolver):
         if len(keep) >= (most := most_intervals(problem)):
             cause = f"It has {len(keep):,} corners or readings in time, and room for {most:,}."
             return Outcome(Status.MESH_LIMIT, cause)
-        grid = instance.grid(settings["intervals"], adaptive=adaptive).through(keep)
-        budget = min(settings["max_intervals"] * _data_share(instance) + len(keep), most)
+        # A mesh that misses the swings of long series would lead the path astray, and at a small μ
+        # it takes many steps to return.
+        swings = swings_in_time(instance, most // 2) if adaptive else 0
+        first = max(settings["intervals"], 2 * swings if len(keep) < swings else 0)
+        grid = instance.grid(first, adaptive=adaptive).through(keep)
+        budget = min(settings["max_intervals"] * (1 + swings // _SWINGS) + len(keep), most)
         goal = Goal(settings["tol"], settings["centering"], adaptive, budget, keep)
         recovery = Recovery(log, _CONTROLLERS[settings["controller"]], settings["sigma"])
         return (yield from recovery.solve(Plan(instance, grid, goal, start, start is not None)))
-
-
-def _data_share(instance: Instance) -> int:
-    """How many budgets the longest table calls for, if the problem depends on time."""
-    tables = instance.problem.tables if instance.equations.timed else ()
-    points = max((len(table.x) for table in tables if isinstance(table, Table)), default=1)
-    return -(-points // _SERIES)

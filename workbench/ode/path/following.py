@@ -165,7 +165,9 @@ class Follower:
         aim = here.mu, True
         if not accuracy.at_end:  # the steps that absorb the change of mesh can lower μ as well
             mu = self._controller.next_mu(here, accuracy.last_mu)
-            aim = accuracy.aim(max(mu, here.mu * (_CAUTIOUSLY_ONWARD if self._cautious else _ONWARD)))
+            aim = accuracy.aim(
+                max(mu, here.mu * (_CAUTIOUSLY_ONWARD if self._cautious else _ONWARD))
+            )
         return (yield from self._moved(here, *aim, grid))
 
     def _moved(

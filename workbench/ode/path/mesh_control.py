@@ -18,6 +18,7 @@ _GAIN = 100  # a new mesh aims this much lower still, so that it serves for seve
 _SAMPLES = 2000  # at which data that depend on time are looked at before an answer is accepted
 _MOST_PANELS = 32  # of six samples in one interval, since the rule's matrix is dense
 _COARSENINGS = 8  # meshes that may merge intervals; later that may undo each refinement for ever
+_CROWDED = 0.8  # of the budget, beyond which intervals merge whatever that costs
 _REMESHINGS = 60  # far more than any accuracy needs, unless the estimate never falls
 
 
@@ -57,7 +58,7 @@ class MeshControl:
         self._remeshings += 1
         grid, most = here.position.nlp.grid, self._goal.max_intervals
         aim = max(accuracy.mesh_goal / 2, self._allowed / _GAIN)
-        may_merge |= grid.intervals > most / 2
+        may_merge |= grid.intervals > _CROWDED * most
         keep = self._goal.keep if may_merge and self._remeshings <= _COARSENINGS else grid.breaks
         while aim < 2 * accuracy.mesh and self._remeshings <= _REMESHINGS:
             finer = adapted(

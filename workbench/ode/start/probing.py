@@ -76,7 +76,11 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
             sizes[:] += proposed
 
     settling = _Settling(instance, z, tau)
-    spreading = lambda: settling.motion(point, sizes), to_move_states, lambda: _motion(point, sizes, states.stop)
+    spreading = (
+        lambda: settling.motion(point, sizes),
+        to_move_states,
+        lambda: _motion(point, sizes, states.stop),
+    )
     fill(
         *spreading,
         lambda: np.where(
@@ -185,7 +189,9 @@ class _Settling:
         kept = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
         rows, columns, slopes = block.rows[kept] - 1, block.columns[kept], slopes[:, kept]
         self._matrix = np.zeros((count, count))
-        self._matrix[rows, columns] = np.where(rows == columns, 1 - slopes.max(axis=0), -typical(slopes))
+        self._matrix[rows, columns] = np.where(
+            rows == columns, 1 - slopes.max(axis=0), -typical(slopes)
+        )
 
     def motion(self, point: _Response, sizes: np.ndarray) -> np.ndarray:
         count, found = len(self._matrix), np.zeros(len(sizes))
