@@ -54,7 +54,7 @@ def time_breaks(instance: Instance) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def swings_in_time(instance: Instance, most: int) -> int:
-    """How often a long table makes some formula turn, by a noticeable amount, within the horizon."""
+    """How often a long table makes some formula turn noticeably within the horizon."""
     points = max((len(t.x) for t in instance.problem.tables if isinstance(t, Table)), default=0)
     if points < _LONG or not instance.equations.timed or instance.equations.timeline.free_segments:
         return 0

@@ -165,7 +165,7 @@ class IntervalBlocks:
 def _banded_order(
     jacobian: Entries, size: int, defects: np.ndarray, states: np.ndarray
 ) -> tuple[np.ndarray, int]:
-    """An order of one interval's states and defects that keeps coupled ones close, and how close."""
+    """An order of an interval's states and defects that keeps coupled ones close, and the gap."""
     coupled = sp.csr_array((np.ones(len(jacobian[0])), jacobian), (size, size))[defects][:, states]
     turn = reverse_cuthill_mckee(coupled)
     rows, columns = coupled[turn][:, turn].nonzero()

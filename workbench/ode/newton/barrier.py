@@ -23,6 +23,7 @@ from workbench.status import Status
 _HUGE = 1e12  # in units of the typical size
 _SHORTEST = 1e-6  # of the longest step: the search has failed below this
 _CRAWL = 0.05  # a step this short is taken as a sign of jamming
+_MANY_SLACKS = 5000  # of more, the worst one shortens even a healthy step
 # Where two stiff limits hold one control and a state, their terms cancel to about this in a pivot.
 _ROUNDING_SHIFT = 1e-6
 _FLAT_SHIFT = 1e-8  # the same for a control that nothing depends on
@@ -79,6 +80,7 @@ class BarrierSteps:
         position = position.interior(self.mu)  # the corrector may end outside the limits
         self._filter = [(1.5 * max(1.0, position.violation(self.mu)), -math.inf)]
         crawled = shifted = 0
+        crawl = _CRAWL * min(1, _MANY_SLACKS / max(len(position.point.w), 1)) ** 0.5
         near = phase != "start"
         while crawled < self._patience:
             system = NewtonSystem.barrier(position).rough(self.mu)
@@ -103,7 +105,7 @@ class BarrierSteps:
                 trial = _with_tangential_multipliers(trial, system, self.mu)
             position = self._safeguarded(trial)
             check_bounded(position)
-            crawled = crawled + 1 if length < _CRAWL else 0
+            crawled = crawled + 1 if length < crawl else 0
             details = {"length": length}
             if position.distance(self.mu) <= tolerance and self._is_negligible(system):
                 return PathPoint(position, self.mu, phase, details, system=system)

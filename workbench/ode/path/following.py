@@ -28,7 +28,7 @@ from workbench.status import Status
 _LAST_CENTERING = 0.1  # the duality gap is μ for each inequality only near the path
 _ONWARD = 0.05  # the least factor on μ in the step to a new mesh
 # More steps than this to one point show arcs that are hard to move. A new mesh then comes with a
-# milder fall of μ, and merges no intervals: either would shift those arcs further.
+# milder fall of μ, since both shift those arcs.
 _LABORIOUS, _CAUTIOUSLY_ONWARD = 8, 0.2
 _STEPS_PER_LEVEL = 80  # at one μ. A few are usual, so this many mean that the steps have jammed.
 
@@ -64,7 +64,7 @@ class Follower:
         self._mesh, self._rescaling = MeshControl(goal), Rescaling()
         self._damping = DampingSchedule()
         self._setbacks = self._polishings = 0
-        self._stretched = self._cautious = False
+        self._stretched = False
         self._may_unpin = goal.adaptive and not goal.keep.size
 
     def follow(self, here: PathPoint) -> Generator[Event, None, Arrival]:
@@ -79,7 +79,7 @@ class Follower:
             # Estimate.
             here, accuracy = self._mesh.estimate(here, accuracy)
             yield here
-            if grid := self._mesh.finer(here, accuracy, may_merge=not self._cautious):
+            if grid := self._mesh.finer(here, accuracy):
                 # Refine, since the mesh's error is no longer small beside the barrier's.
                 here = yield from self._refined(here, accuracy, grid)
             elif not accuracy.at_end:
@@ -166,7 +166,7 @@ class Follower:
         if not accuracy.at_end:  # the steps that absorb the change of mesh can lower μ as well
             mu = self._controller.next_mu(here, accuracy.last_mu)
             aim = accuracy.aim(
-                max(mu, here.mu * (_CAUTIOUSLY_ONWARD if self._cautious else _ONWARD))
+                max(mu, here.mu * (_CAUTIOUSLY_ONWARD if self._mesh.cautious else _ONWARD))
             )
         return (yield from self._moved(here, *aim, grid))
 
@@ -215,7 +215,7 @@ class Follower:
         taken = count(1)
 
         def noted(event: Event) -> Event:
-            self._cautious |= next(taken) >= _LABORIOUS
+            self._mesh.cautious |= next(taken) >= _LABORIOUS
             return event
 
         return within(_STEPS_PER_LEVEL, shown_as(noted, steps))

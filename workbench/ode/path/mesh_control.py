@@ -18,7 +18,6 @@ _GAIN = 100  # a new mesh aims this much lower still, so that it serves for seve
 _SAMPLES = 2000  # at which data that depend on time are looked at before an answer is accepted
 _MOST_PANELS = 32  # of six samples in one interval, since the rule's matrix is dense
 _COARSENINGS = 8  # meshes that may merge intervals; later that may undo each refinement for ever
-_CROWDED = 0.8  # of the budget, beyond which intervals merge whatever that costs
 _REMESHINGS = 60  # far more than any accuracy needs, unless the estimate never falls
 
 
@@ -27,6 +26,9 @@ class MeshControl:
         self._goal, self._adapting, self._remeshings = goal, goal.adaptive, 0
         self.error = math.inf  # the latest estimate on this mesh
         self._allowed, self._fresh = 0.0, False
+        # Where arcs are hard to move, a change of mesh is the cheaper the larger μ is. The mesh
+        # then aims at its last accuracy at once, and merges intervals only for lack of room.
+        self.cautious = False
 
     @property
     def sufficient(self) -> bool:
@@ -39,7 +41,9 @@ class MeshControl:
     def estimate(self, here: PathPoint, accuracy: Accuracy) -> tuple[PathPoint, Accuracy]:
         """The point with its mesh error. Estimates cost, so one that is far too small is kept."""
         at_end = accuracy.at_end
-        self._allowed = max(accuracy.mesh_goal, 0.0 if at_end else _LEAD * accuracy.barrier)
+        self._allowed = max(
+            accuracy.mesh_goal, 0.0 if at_end or self.cautious else _LEAD * accuracy.barrier
+        )
         watching = self._adapting and self._goal.refinement.early and accuracy.barrier > 0
         self._fresh = at_end or (watching and self.error > self._allowed / 3)
         if not self._fresh:
@@ -51,21 +55,22 @@ class MeshControl:
         details = here.details | {"mesh_error": mesh_error}
         return replace(here, details=details, error=mesh_error + accuracy.barrier), accuracy
 
-    def finer(self, here: PathPoint, accuracy: Accuracy, may_merge: bool) -> Grid | None:
+    def finer(self, here: PathPoint, accuracy: Accuracy) -> Grid | None:
         """The next mesh, if one is needed and the budget has room for a useful one."""
         if not (self._fresh and self._adapting and self.error > self._allowed):
             return None
         self._remeshings += 1
         grid, most = here.position.nlp.grid, self._goal.max_intervals
         aim = max(accuracy.mesh_goal / 2, self._allowed / _GAIN)
-        may_merge |= grid.intervals > _CROWDED * most
-        keep = self._goal.keep if may_merge and self._remeshings <= _COARSENINGS else grid.breaks
+        choices = [grid.breaks] * (self.cautious or self._remeshings > _COARSENINGS)
+        choices += [self._goal.keep] * (self._remeshings <= _COARSENINGS)
         while aim < 2 * accuracy.mesh and self._remeshings <= _REMESHINGS:
-            finer = adapted(
-                grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, keep, most
-            )
-            if finer.intervals <= most and not np.isin(finer.breaks, grid.breaks).all():
-                return finer
+            for keep in choices:
+                finer = adapted(
+                    grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, keep, most
+                )
+                if finer.intervals <= most and not np.isin(finer.breaks, grid.breaks).all():
+                    return finer
             aim *= 2
         self._adapting = False
         return None
