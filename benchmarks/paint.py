@@ -10,6 +10,7 @@ import statistics
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
@@ -23,7 +24,12 @@ from playwright.sync_api import sync_playwright  # noqa: E402
 from workbench.dashboards.page import page  # noqa: E402
 from workbench.dashboards.registry import SOLVING_VIEWS, view_class  # noqa: E402
 
-MOVES = 5
+VIEWS = (*SOLVING_VIEWS, "editor")
+MOVES, OPENINGS = 5, 3
+OPENED = """() => [
+    window.drawn,
+    Bokeh.documents.flatMap(own => [...own.all_models]).filter(m => m.type == "Figure").length,
+]"""
 # Records when a canvas was last drawn on, which is the end of a paint whoever asked for it.
 WATCH_CANVAS = """
 for (const name of ["stroke", "fill", "drawImage"]) {
@@ -111,29 +117,59 @@ def start_server():
     raise SystemExit("The server did not start.")
 
 
-def main(names=()):
-    """From a slider to the last paint, in a real browser."""
+@contextmanager
+def served():
+    """A browser, and the address of a server for it."""
     chromium = shutil.which(os.environ.get("CHROMIUM", "chromium"))
     if chromium is None:
         raise SystemExit("No Chromium was found: install it, or name it in CHROMIUM.")
-    labels = {name: slider_labels(name) for name in names or [*SOLVING_VIEWS, "editor"]}
     server, base = start_server()
-    print(
-        "| View | Slider | Sources | Paint, ms | Bare page, ms | Ratio |\n|---|---|---|---|---|---|"
-    )
     try:
         with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-            for name, (scrubber, label) in labels.items():
-                for need, title, share in (("no solve", scrubber, 0.25), ("solve", label, 0.025)):
-                    ms, sources, plots = measure(browser, f"{base}/apps?view={name}", title, share)
-                    url = f"{base}/bare?plots={plots}&sources={sources}"
-                    floor, _, _ = measure(browser, url, "", 0.1)
-                    cells = name, need, sources, f"{ms:.0f}", f"{floor:.0f}", f"{ms / floor:.1f}"
-                    print("|", " | ".join(map(str, cells)), "|", flush=True)
+            yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"]), base
     finally:
         server.kill()
         server.wait()
+
+
+def main(names=VIEWS):
+    """From a slider to the last paint, in a real browser."""
+    labels = {name: slider_labels(name) for name in names}
+    print("| View | Slider | Sources | Paint, ms | Bare page, ms | Ratio |\n" + "|---" * 6 + "|")
+    with served() as (browser, base):
+        for name, (scrubber, label) in labels.items():
+            for need, title, share in (("no solve", scrubber, 0.25), ("solve", label, 0.025)):
+                ms, sources, plots = measure(browser, f"{base}/apps?view={name}", title, share)
+                floor, _, _ = measure(
+                    browser, f"{base}/bare?plots={plots}&sources={sources}", "", 0.1
+                )
+                cells = name, need, sources, f"{ms:.0f}", f"{floor:.0f}", f"{ms / floor:.1f}"
+                print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def opened(browser, url):
+    """The ms from the request to the last paint, with nothing cached, and the number of plots."""
+    tab = browser.new_page(viewport={"width": 1280, "height": 720})
+    tab.add_init_script(WATCH_CANVAS)
+    tab.goto(url)
+    if "/apps" in url:
+        tab.locator(".badge.good").wait_for()
+    tab.wait_for_function("performance.now() - window.drawn > 700", polling=200)
+    found = tab.evaluate(OPENED)
+    tab.close()
+    return found
+
+
+def opening(names=VIEWS):
+    """From the request to the last paint of a solved problem, on a server that has run before."""
+    print("| View | Plots | Opening, ms | Bare page, ms | Ratio |\n" + "|---" * 5 + "|")
+    with served() as (browser, base):
+        for name in names:
+            _, plots = opened(browser, url := f"{base}/apps?view={name}")
+            urls = url, f"{base}/bare?plots={plots}&sources={plots}"
+            times = [[opened(browser, each)[0] for each in urls] for _ in range(OPENINGS)]
+            own, floor = np.median(times, axis=0)
+            print(f"| {name} | {plots} | {own:.0f} | {floor:.0f} | {own / floor:.2f} |", flush=True)
 
 
 if __name__ == "__main__":
@@ -142,4 +178,4 @@ if __name__ == "__main__":
         origin = "{address}:{port}".format(**address)
         pn.serve({"apps": page, "bare": bare}, show=False, websocket_origin=origin, **address)
     else:
-        main(sys.argv[1:])
+        main(sys.argv[1:] or VIEWS)

@@ -20,6 +20,7 @@ PARTS = {
     "scaling": "phases.scaling",
     "elliptic": "elliptic.main",
     "paint": "paint.main",
+    "opening": "paint.opening",
     "classroom": "classroom.main",
 }
 

@@ -9,9 +9,13 @@ import pytest
 from scipy import fft
 
 import workbench as wb
+from workbench.elliptic.discretisation import factorized, meshing
 from workbench.elliptic.discretisation.building import discretised
 from workbench.elliptic.discretisation.grid import Grid, SineSpace
 from workbench.elliptic.discretisation.meshing import Resolution
+from workbench.elliptic.linalg import multigrid
+from workbench.elliptic.linalg.dissection import dissection_order
+from workbench.elliptic.linalg.multigrid import Multigrid
 from workbench.elliptic.projection import Ellipsoid
 from workbench.studies.elliptic_tables import ALPHAS, START_SIZES, TABLES, first_example
 
@@ -275,3 +279,36 @@ def test_the_tables_show_what_their_notes_say():
     assert three[0][1] == "2" and int(three[0][3]) > 3
     assert four[0][2] == "steps: 1" and four[0][4] == "0% active"
     assert four[1][1] == "solved" and float(four[3][-1]) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("operator", "mesh"),
+    [
+        ({"type": "general", "diffusion": "1 + x*y"}, 12),
+        ({"type": "general", "diffusion": 0.01, "convection": ["1 - y", "x", 0.3]}, 12),
+        ({"type": "general", "reaction": [[1, 2, 0], [0, 1, 0], [-1, 0, 3]]}, 8),
+        ({"type": "lame", "nu": 1, "lambda": 2}, 4),
+    ],
+)
+def test_multigrid_agrees_with_the_factorization(operator, mesh, monkeypatch):
+    target = ["0.5 - y", "x - 0.5", "z*x"]
+    problem = wb.EllipticProblem(alpha=1e-2, target=target, domain="cube", operator=operator)
+    direct = wb.solve(problem, mesh=mesh)
+    monkeypatch.setattr(factorized, "FACTORIZED_SOLID", 0)
+    meshing._assembled.cache_clear()
+    iterated = wb.solve(problem, mesh=mesh)
+    assert isinstance(meshing.steady_equation(direct.problem, direct.mesh)._factors, Multigrid)
+    assert iterated.success and iterated.last.u == pytest.approx(direct.last.u, abs=1e-6)
+
+    monkeypatch.setattr(multigrid, "_MOST_STEPS", 1)
+    failed = wb.solve(problem, mesh=mesh)
+    meshing._assembled.cache_clear()
+    assert failed.status == "stalled" and "Multigrid" in failed.message
+
+
+def test_dissection_puts_a_separating_line_last():
+    grid = Grid(8, 2)
+    order = dissection_order(grid.simplices, grid.nodes[:, grid.simplices].min(axis=2))
+    x = grid.nodes[0, order]
+    assert sorted(order) == list(range(81))
+    assert (x[:36] < 0.5).all() and (x[36:72] > 0.5).all() and (x[72:] == 0.5).all()

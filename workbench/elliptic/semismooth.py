@@ -153,6 +153,8 @@ def _run(
                 yield last
     except Stop as stop:
         status, message = stop.status, stop.message
+    except ProblemError as fault:  # the equation could not be solved for some iterate
+        status, message = Status.STALLED, fault.cause
     resumed = time.perf_counter()
     if status is Status.SOLVED:
         message = " ".join([message, *remarks(problem, last)])

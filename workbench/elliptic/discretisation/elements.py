@@ -39,7 +39,9 @@ def assembled(problem: EllipticSnapshot, mesh: Triangulation, boundary: Boundary
     if problem.boundary:
         blocks[0][0] = blocks[0][0] + sparse.diags_array(boundary.transfer())
     matrix = sparse.csr_array(sparse.bmat(blocks, format="csr"))
-    return SparseEquation(matrix, mesh.weights, free, loaded, upwinding, bool(problem.boundary))
+    return SparseEquation(
+        matrix, mesh, mesh.weights, free, loaded, upwinding, bool(problem.boundary)
+    )
 
 
 def _laplacian(basis: skfem.Basis) -> sparse.spmatrix:
@@ -81,21 +83,24 @@ def _lame(problem: EllipticSnapshot, basis: skfem.Basis) -> list[list]:
     nu, dilatation = problem.constants["nu"], problem.constants["lambda"]
     axes = range(problem.domain.dimension)
 
-    def pair(i: int, j: int) -> sparse.spmatrix:
-        return skfem.BilinearForm(lambda y, v, _: grad(y)[j] * grad(v)[i]).assemble(basis)
+    local = nu + dilatation * (len(axes) == 2)
 
-    divergence = compression = [[pair(i, j) for j in axes] for i in axes]
-    if len(axes) == 3:
-        # Quadratic tetrahedra would lock, so λ resists only each cell's mean change of volume.
-        constants = basis.with_element(skfem.ElementTetP0())
-        per_volume = sparse.diags(1 / basis.dx.sum(axis=1))
-        means = [
-            skfem.BilinearForm(lambda y, q, _, i=i: grad(y)[i] * q).assemble(basis, constants)
-            for i in axes
-        ]
-        compression = [[means[i].T @ per_volume @ means[j] for j in axes] for i in axes]
-    blocks = [[nu * divergence[i][j] + dilatation * compression[i][j] for j in axes] for i in axes]
-    shear = nu * _laplacian(basis)
-    for i in axes:
-        blocks[i][i] = blocks[i][i] + shear
-    return blocks
+    def block(i: int, j: int) -> sparse.spmatrix:
+        def form(y: skfem.DiscreteField, v: skfem.DiscreteField, _: dict) -> np.ndarray:
+            shear = nu * dot(grad(y), grad(v)) if i == j else 0.0
+            return local * grad(y)[j] * grad(v)[i] + shear
+
+        return skfem.BilinearForm(form).assemble(basis)
+
+    upper = {(i, j): block(i, j) for i in axes for j in axes[i:]}
+    blocks = [[upper[i, j] if i <= j else upper[j, i].T.tocsr() for j in axes] for i in axes]
+    if len(axes) == 2:
+        return blocks
+    # Quadratic tetrahedra would lock, so λ resists only each cell's mean change of volume.
+    constants = basis.with_element(skfem.ElementTetP0())
+    stiffness = sparse.diags(dilatation / basis.dx.sum(axis=1))
+    means = [
+        skfem.BilinearForm(lambda y, q, _, i=i: grad(y)[i] * q).assemble(basis, constants)
+        for i in axes
+    ]
+    return [[blocks[i][j] + means[i].T @ stiffness @ means[j] for j in axes] for i in axes]

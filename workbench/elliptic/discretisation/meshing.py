@@ -17,9 +17,9 @@ from workbench.model.elliptic.snapshot import EllipticSnapshot
 if TYPE_CHECKING:
     from workbench.elliptic.discretisation.boundary import Boundary
 
-# Sized for about 2 GB of memory.
+# Sized for 2 to 4 GB of memory.
 VALUES = 4_400_000  # nodes times components
-FACTORIZED = {2: 400_000, 3: 40_000}  # unknowns of one sparse factorization, by dimension
+COUPLED = {2: 400_000, 3: 340_000}  # unknowns of one sparse matrix, by dimension
 STATE_BOUNDED = 260_000  # nodal values; `banded.py` has the limit that usually comes first
 
 
@@ -61,7 +61,7 @@ def clock_of(problem: EllipticSnapshot, resolution: Resolution) -> Clock | None:
 
 
 def size(problem: EllipticSnapshot, resolution: Resolution) -> tuple[int, int]:
-    """About how many nodal values there are, and how many unknowns are factorized together."""
+    """About how many nodal values there are, and how many unknowns are coupled."""
     domain, operator, (n, refine, _) = problem.domain, problem.operator, resolution
     if domain.shape:
         nodes = (n * 2**refine + 1) ** domain.dimension
@@ -72,14 +72,16 @@ def size(problem: EllipticSnapshot, resolution: Resolution) -> tuple[int, int]:
         nodes, coupled = nodes * (12 if domain.dimension == 2 else 7), domain.dimension
     slices = clock.steps + 3 if (clock := clock_of(problem, resolution)) else 1
     if operator.nonlinear:
-        coupled = max(slices // 2, 1)  # each step has its own factors, which fill in less
+        coupled = (
+            slices // 2 * (1 if domain.dimension == 2 else 8) or 1
+        )  # each step has its factors
     return nodes * problem.components * slices, 0 if has_transform(problem) else nodes * coupled
 
 
 def check_size(problem: EllipticSnapshot, resolution: Resolution) -> None:
     values, unknowns = size(problem, resolution)
     limits = (
-        (unknowns, FACTORIZED[problem.domain.dimension], "unknowns to factorize"),
+        (unknowns, COUPLED[problem.domain.dimension], "coupled unknowns"),
         (values * bool(problem.state_bounds), STATE_BOUNDED, "nodal values with a state bound"),
         (values, VALUES, "nodal values" + " over all times" * bool(problem.time)),
     )

@@ -9,6 +9,7 @@ import skfem
 from scipy import sparse, spatial
 
 from workbench.elliptic.discretisation.grid import Grid
+from workbench.elliptic.linalg.dissection import dissection_order
 from workbench.model.elliptic.domain import Domain
 from workbench.model.elliptic.meshes.locating import Locator
 from workbench.model.elliptic.meshes.reading import volumes
@@ -22,7 +23,9 @@ class Triangulation:
         flat = domain.dimension == 2
         kind = skfem.MeshTri if flat else skfem.MeshTet
         mesh = kind(points.T.copy(), cells.T.copy()).refined(refine)
+        self._corners = mesh.p[:, mesh.t].min(axis=1)  # equal for the cells of one square or cube
         if quadratic and flat:
+            self._corners = np.tile(self._corners, 3)
             mesh = _split_at_centres(mesh)
         elements = [
             [skfem.ElementTetP1, skfem.ElementTetP2],
@@ -44,6 +47,18 @@ class Triangulation:
         barycentric = np.diff(np.sort(unit, axis=1), prepend=0, append=1, axis=1)
         local = self.basis.elem.doflocs
         return barycentric, barycentric @ np.c_[1 - local.sum(axis=1), local].T
+
+    @cached_property
+    def dissection(self) -> np.ndarray:
+        return dissection_order(self.cells, self._corners)
+
+    def linear_part(self) -> sparse.csr_array | None:
+        """For quadratic elements in a solid: the nodal values of each vertex's linear hat."""
+        mesh = self.basis.mesh
+        if mesh.nvertices == self.basis.N:
+            return None
+        ends = np.r_[np.arange(mesh.nvertices).repeat(2), mesh.edges.T.ravel()]
+        return sparse.csr_array((np.full(len(ends), 0.5), (np.arange(len(ends)) // 2, ends)))
 
     @cached_property
     def _locator(self) -> Locator:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.elliptic.discretisation.discrete import Barrier, Discrete, Point, Stop
-from workbench.elliptic.methods.banded import NormalMatrix
+from workbench.elliptic.linalg.banded import NormalMatrix
 from workbench.elliptic.methods.inequalities import Inequalities
 from workbench.status import Status
 

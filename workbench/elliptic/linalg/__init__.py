@@ -1,0 +1,1 @@
+"""Orderings and solvers for the sparse matrices of elliptic problems."""
