@@ -25,7 +25,7 @@ from workbench.dashboards.page import page  # noqa: E402
 from workbench.dashboards.registry import SOLVING_VIEWS, view_class  # noqa: E402
 
 VIEWS = (*SOLVING_VIEWS, "editor")
-MOVES, OPENINGS = 5, 3
+MOVES, OPENINGS = 5, 5
 OPENED = """() => [
     window.drawn,
     Bokeh.documents.flatMap(own => [...own.all_models]).filter(m => m.type == "Figure").length,
@@ -119,29 +119,33 @@ def start_server():
 
 @contextmanager
 def served():
-    """A browser, and the address of a server for it."""
+    """A browser, and the addresses of two servers. The bare page's must not know our scripts."""
     chromium = shutil.which(os.environ.get("CHROMIUM", "chromium"))
     if chromium is None:
         raise SystemExit("No Chromium was found: install it, or name it in CHROMIUM.")
-    server, base = start_server()
+    servers, bases = zip(start_server(), start_server())
     try:
         with sync_playwright() as playwright:
-            yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"]), base
+            yield (
+                playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"]),
+                *bases,
+            )
     finally:
-        server.kill()
-        server.wait()
+        for server in servers:
+            server.kill()
+            server.wait()
 
 
 def main(names=VIEWS):
     """From a slider to the last paint, in a real browser."""
     labels = {name: slider_labels(name) for name in names}
     print("| View | Slider | Sources | Paint, ms | Bare page, ms | Ratio |\n" + "|---" * 6 + "|")
-    with served() as (browser, base):
+    with served() as (browser, base, other):
         for name, (scrubber, label) in labels.items():
             for need, title, share in (("no solve", scrubber, 0.25), ("solve", label, 0.025)):
                 ms, sources, plots = measure(browser, f"{base}/apps?view={name}", title, share)
                 floor, _, _ = measure(
-                    browser, f"{base}/bare?plots={plots}&sources={sources}", "", 0.1
+                    browser, f"{other}/bare?plots={plots}&sources={sources}", "", 0.1
                 )
                 cells = name, need, sources, f"{ms:.0f}", f"{floor:.0f}", f"{ms / floor:.1f}"
                 print("|", " | ".join(map(str, cells)), "|", flush=True)
@@ -163,10 +167,10 @@ def opened(browser, url):
 def opening(names=VIEWS):
     """From the request to the last paint of a solved problem, on a server that has run before."""
     print("| View | Plots | Opening, ms | Bare page, ms | Ratio |\n" + "|---" * 5 + "|")
-    with served() as (browser, base):
+    with served() as (browser, base, other):
         for name in names:
             _, plots = opened(browser, url := f"{base}/apps?view={name}")
-            urls = url, f"{base}/bare?plots={plots}&sources={plots}"
+            urls = url, f"{other}/bare?plots={plots}&sources={plots}"
             times = [[opened(browser, each)[0] for each in urls] for _ in range(OPENINGS)]
             own, floor = np.median(times, axis=0)
             print(f"| {name} | {plots} | {own:.0f} | {floor:.0f} | {own / floor:.2f} |", flush=True)

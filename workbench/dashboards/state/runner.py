@@ -25,6 +25,9 @@ _FIRST_FRAME_SECONDS = 0.5  # a drawing would only delay a quicker solve
 # A dragged slider sends values faster than any solve ends. Were each solve cancelled at once,
 # the plots would stand still until the hand does.
 _GRACE_SECONDS = 0.15
+# A page's first solve waits this long. It would slow the server while that sends the page, and the
+# browser needs longer than this to read its scripts.
+_OPENING_SECONDS = 0.2
 _log = logging.getLogger(__name__)
 
 
@@ -77,8 +80,11 @@ class Runner:
         if loop is None or (self.opening and self._document is None):
             self._work(job, lambda callback: callback())
         else:
-            schedule = loop.call_soon_threadsafe
-            self._worker.submit(self._in_turn, lambda callback: schedule(self._on_page, callback))
+            post = partial(loop.call_soon_threadsafe, self._on_page)
+            if self.opening and self._held is not None:
+                loop.call_later(_OPENING_SECONDS, lambda: self._worker.submit(self._in_turn, post))
+            else:
+                self._worker.submit(self._in_turn, post)
             # The first step alone may be long, and the page should say that it is under way.
             loop.call_later(_NOTICE_SECONDS, self._announce, job)
 
