@@ -80,7 +80,10 @@ class Runner:
         if loop is None or (self.opening and self._document is None):
             self._work(job, lambda callback: callback())
         else:
-            post = partial(loop.call_soon_threadsafe, self._on_page)
+
+            def post(callback: Callable[[], None]) -> None:
+                loop.call_soon_threadsafe(self._on_page, callback)
+
             if self.opening and self._held is not None:
                 loop.call_later(_OPENING_SECONDS, lambda: self._worker.submit(self._in_turn, post))
             else:

@@ -185,13 +185,14 @@ class _Settling:
 
     def __init__(self, instance: Instance, z: np.ndarray, tau: np.ndarray) -> None:
         block, count = instance.equations.point.block, instance.states.stop
-        slopes = block.linearize(z, tau, instance.constants)[1]
-        kept = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
-        rows, columns, slopes = block.rows[kept] - 1, block.columns[kept], slopes[:, kept]
         self._matrix = np.zeros((count, count))
-        self._matrix[rows, columns] = np.where(
-            rows == columns, 1 - slopes.max(axis=0), -typical(slopes)
-        )
+        if np.count_nonzero(block.depends[1 : 1 + count].diagonal()) > 1:
+            kept = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
+            rows, columns = block.rows[kept] - 1, block.columns[kept]
+            slopes = block.linearize(z, tau, instance.constants)[1][:, kept]
+            self._matrix[rows, columns] = np.where(
+                rows == columns, 1 - slopes.max(axis=0), -typical(slopes)
+            )
 
     def motion(self, point: _Response, sizes: np.ndarray) -> np.ndarray:
         count, found = len(self._matrix), np.zeros(len(sizes))
