@@ -10,6 +10,10 @@ import importlib
 import os
 
 PARTS = {
+    "yapss": "spectral_peers.beside_yapss",
+    "maptor": "spectral_peers.beside_maptor",
+    "waits": "waits.odes",
+    "elements": "waits.elements",
     "fixed": "ode.fixed",
     "adaptive": "ode.adaptive",
     "warm": "ode.warm",

@@ -7,13 +7,16 @@ guess, and unknowns scaled by that guess. Making those is not counted in their t
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import casadi as ca
 import numpy as np
+from ode import ANSWERS, NAMES, error, example, ours, table
 from ode_peers import Result, sizes_of
 
+import workbench as wb
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.formulas.guess import plain_guess
 from workbench.ode.formulas.instance import Formulation, Instance
@@ -42,7 +45,7 @@ class Form:
         return equal + unequal, [0.0] * len(equal) + [np.inf] * len(unequal)
 
 
-def yapss_solver(problem: ODESnapshot, segments: int = 10) -> Callable[[], Result]:
+def yapss_solver(problem: ODESnapshot) -> Callable[[], Result]:
     import yapss
     from yapss.math.wrapper import SXW
 
@@ -108,8 +111,6 @@ def yapss_solver(problem: ODESnapshot, segments: int = 10) -> Callable[[], Resul
         )
         scale.state = scale.dynamics = sizes[instance.states]
         scale.control, own.scale.parameter = sizes[instance.controls], sizes[instance.parameters]
-        own.mesh.phase[0].collocation_points = [10] * segments
-        own.mesh.phase[0].fraction = [1 / segments] * segments
         own.ipopt_options.print_level, own.ipopt_options.sb = 0, "yes"
         own.ipopt_options.max_cpu_time = _SECONDS
         found = own.solve()
@@ -170,3 +171,31 @@ def maptor_solver(problem: ODESnapshot) -> Callable[[], Result]:
         return Result(status["success"], objective, 0, time.process_time() - began, np.empty(0))
 
     return solve
+
+
+def _beside(peer: Callable[[ODESnapshot], Callable[[], Result]], repeats: int) -> None:
+    def row(name: str) -> list:
+        load, exact, times = example(name), ANSWERS[name]["objective"], []
+        solve = peer(load())
+        for _ in range(repeats):
+            own, solution = ours(load, wb.CentralPath())
+            with warnings.catch_warnings(action="ignore"):
+                result = solve()
+            times.append([own.setup + own.first, 1e3 * result.seconds])
+            if not result.success:
+                break
+        mine, theirs = np.median(times, axis=0).tolist()
+        gain = theirs / mine if result.success else ""
+        return [name, mine, error(solution, exact), theirs, error(result, exact), gain]
+
+    table(["Problem", "Time", "Error", "Peer's time", "Error", "Gain"], map(row, NAMES), means=(5,))
+
+
+def beside_yapss() -> None:
+    """From the text to an answer. YAPSS has its default mesh, whatever its error."""
+    _beside(yapss_solver, 5)
+
+
+def beside_maptor() -> None:
+    """From the text to an answer. Both adapt their meshes, with a tolerance of 1e-6."""
+    _beside(maptor_solver, 1)
