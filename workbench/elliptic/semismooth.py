@@ -164,7 +164,9 @@ def _run(
         settings=settings,
         status=status,
         message=message,
-        objective=stages[-1].cost(point.y, point.u),
+        objective=last.objective
+        if point.alpha == snapshot.alpha
+        else stages[-1].cost(point.y, point.u),
         iterations=last.step,
         seconds=0.0,
         last=last,

@@ -39,10 +39,12 @@ def discretised(problem: EllipticSnapshot, resolution: meshing.Resolution) -> Di
         )
 
     controlled = ALL if shares is None else shares > 0
-    admissible: Box | Ellipsoid = Ellipsoid(*problem.ellipsoid())
+    admissible: Box | Ellipsoid
     if problem.box:
         admissible = Box(*sites.bounds(problem.box, "control", controlled))
         check_group_bounds(problem, admissible.lower, admissible.upper)
+    else:
+        admissible = Ellipsoid(*problem.ellipsoid())
     desired, source = problem.desired, problem.source
     return Discrete(
         mesh=mesh,

@@ -128,8 +128,8 @@ class Discrete:
     @cached_property
     def scale(self) -> float:
         """The size of the data. The cheapest control moves the state too, unless it is zero."""
-        cheapest = self.project(np.zeros_like(self.target)).value
-        moved = norm(self.response(cheapest)) if cheapest.any() else 0.0
+        cheapest = self.project(np.zeros((len(self.target), 1))).value
+        moved = norm(self.response(cheapest + 0 * self.target)) if cheapest.any() else 0.0
         return max(norm(self.goal), moved, 1e-6 * self.norm(self.target)) or 1.0
 
     def with_alpha(self, alpha: float) -> Discrete:

@@ -70,7 +70,7 @@ class SineSpace:
         n, k = grid.n, np.arange(1, grid.n)
         self._grid, self._single, self.weights = grid, False, grid.weights
         self._diffusion, self._reaction = diffusion, reaction
-        self.free = self.loaded = np.pad(np.ones((n - 1,) * grid.dimension, bool), 1).ravel()
+        self.free = self.loaded = grid.weights == grid.weights.max()
         self._interior = (slice(None), *[slice(1, -1)] * grid.dimension)
         self._root_volume = float(n) ** (-grid.dimension / 2)
         line = diffusion * (2 * n * np.sin(np.pi * k / (2 * n))) ** 2

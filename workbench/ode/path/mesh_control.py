@@ -27,7 +27,7 @@ class MeshControl:
         self.error = math.inf  # the latest estimate on this mesh
         self._allowed, self._fresh = 0.0, False
         # Where arcs are hard to move, a change of mesh is the cheaper the larger μ is. The mesh
-        # then aims at its last accuracy at once, and merges intervals only for lack of room.
+        # then aims at its last accuracy at once.
         self.cautious = False
 
     @property
@@ -62,15 +62,13 @@ class MeshControl:
         self._remeshings += 1
         grid, most = here.position.nlp.grid, self._goal.max_intervals
         aim = max(accuracy.mesh_goal / 2, self._allowed / _GAIN)
-        choices = [grid.breaks] * (self.cautious or self._remeshings > _COARSENINGS)
-        choices += [self._goal.keep] * (self._remeshings <= _COARSENINGS)
+        keep = self._goal.keep if self._remeshings <= _COARSENINGS else grid.breaks
         while aim < 2 * accuracy.mesh and self._remeshings <= _REMESHINGS:
-            for keep in choices:
-                finer = adapted(
-                    grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, keep, most
-                )
-                if finer.intervals <= most and not np.isin(finer.breaks, grid.breaks).all():
-                    return finer
+            finer = adapted(
+                grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, keep, most
+            )
+            if finer.intervals <= most and not np.isin(finer.breaks, grid.breaks).all():
+                return finer
             aim *= 2
         self._adapting = False
         return None
