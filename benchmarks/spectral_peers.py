@@ -6,6 +6,7 @@ guess, and unknowns scaled by that guess. Making those is not counted in their t
 
 from __future__ import annotations
 
+import multiprocessing
 import time
 import warnings
 from collections.abc import Callable
@@ -24,6 +25,7 @@ from workbench.ode.formulas.pointwise import tabulate
 from workbench.ode.symbols.kinks import Lift
 
 _SECONDS = 20.0
+_HEADER = "Problem", "Time", "Error", "Peer's time", "Error", "Gain"
 
 
 class Form:
@@ -173,29 +175,35 @@ def maptor_solver(problem: ODESnapshot) -> Callable[[], Result]:
     return solve
 
 
-def _beside(peer: Callable[[ODESnapshot], Callable[[], Result]], repeats: int) -> None:
-    def row(name: str) -> list:
-        load, exact, times = example(name), ANSWERS[name]["objective"], []
-        solve = peer(load())
-        for _ in range(repeats):
-            own, solution = ours(load, wb.CentralPath())
-            with warnings.catch_warnings(action="ignore"):
-                result = solve()
-            times.append([own.setup + own.first, 1e3 * result.seconds])
-            if not result.success:
-                break
-        mine, theirs = np.median(times, axis=0).tolist()
-        gain = theirs / mine if result.success else ""
-        return [name, mine, error(solution, exact), theirs, error(result, exact), gain]
-
-    table(["Problem", "Time", "Error", "Peer's time", "Error", "Gain"], map(row, NAMES), means=(5,))
+def _row(name: str, peer: Callable[[ODESnapshot], Callable[[], Result]], repeats: int) -> list:
+    load, exact, times = example(name), ANSWERS[name]["objective"], []
+    solve = peer(load())
+    ours(load, wb.CentralPath())  # so that imports are not counted
+    for _ in range(repeats):
+        own, solution = ours(load, wb.CentralPath())
+        with warnings.catch_warnings(action="ignore"):
+            result = solve()
+        times.append([own.setup + own.first, 1e3 * result.seconds])
+        if not result.success:
+            break
+    mine, theirs = np.median(times, axis=0).tolist()
+    gain = theirs / mine if result.success else ""
+    return [name, mine, error(solution, exact), theirs, error(result, exact), gain]
 
 
 def beside_yapss() -> None:
     """From the text to an answer. YAPSS has its default mesh, whatever its error."""
-    _beside(yapss_solver, 5)
+    table(_HEADER, (_row(name, yapss_solver, 5) for name in NAMES), means=(5,))
 
 
 def beside_maptor() -> None:
     """From the text to an answer. Both adapt their meshes, with a tolerance of 1e-6."""
-    _beside(maptor_solver, 1)
+
+    def row(name: str) -> list:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:  # it has no time limit
+            try:
+                return pool.apply_async(_row, (name, maptor_solver, 1)).get(_SECONDS)
+            except multiprocessing.TimeoutError:
+                return [name, "", "", f"over {1e3 * _SECONDS:g}", "", ""]
+
+    table(_HEADER, map(row, NAMES), means=(5,))

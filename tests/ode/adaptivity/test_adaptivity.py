@@ -159,3 +159,23 @@ def test_a_junction_between_a_break_and_its_nearest_point_is_found(kind, offset)
     solution = wb.solve(posed)
     assert solution.success and solution.verify().ok
     assert abs(solution.objective / exact - 1) <= solution.error_estimate <= 1e-6
+
+
+def test_the_first_mesh_and_its_budget_follow_the_swings_within_the_horizon():
+    t = np.arange(1201)
+
+    def tracking(values, end):
+        return wb.ODEProblem(
+            tables={"level": {"x": t, "y": values}},
+            time={"end": end},
+            states={"x": {"initial": 0}},
+            controls={"u": {}},
+            dynamics={"x": "u"},
+            objective={"running": "(x - level(t))^2 + u^2"},
+        )
+
+    waves = np.sin(2 * np.pi * t / 6)
+    solution = wb.solve(tracking(waves, 1200), max_intervals=1000, tol=1e-4)
+    assert solution.success and solution.steps[0].intervals > 700 and solution.intervals > 1000
+    for calm in (tracking(waves, 12), tracking(np.sqrt(t), 1200)):
+        assert wb.solve(calm, tol=1e-2).steps[0].intervals == 25

@@ -14,6 +14,7 @@ from workbench.ode.grid import Grid
 from workbench.ode.linalg import sparse_ldl
 from workbench.ode.linalg.riccati_solver import RiccatiSaddlePoint
 from workbench.ode.start import attempts
+from workbench.ode.start.probing import guessed_sizes
 
 # A free time, a maximum, linked ends, a pointwise equality, no control, and a free start.
 KINDS = "goddard windshear periodic_tracking shared_load design_without_control free_initial_state"
@@ -51,6 +52,39 @@ def test_sweep_gives_the_solution_and_inertia_of_the_dense_matrix(name, interval
         assert system.negative() == primal - np.count_nonzero(np.linalg.eigvalsh(matrix) > 0)
         rest = right - matrix @ np.concatenate(system.solve(right[:primal], right[primal:]))
         assert rest**2 @ (1 / weights) <= sparse_ldl.EXACT**2 * right**2 @ (1 / weights)
+
+
+def rod(cells):
+    T = ["u", *(f"T{i}" for i in range(cells)), f"T{cells - 1}"]
+    return wb.ODEProblem(
+        time={"end": 2},
+        states={name: {"initial": 0, "max": 0.9} for name in T[1:-1]},
+        controls={"u": {"min": 0, "max": 1.5}},
+        dynamics={
+            b: f"{cells**2 / 10}*({a} - 2*{b} + {c}) - {b}^3" for a, b, c in zip(T, T[1:], T[2:])
+        },
+        objective={"running": " + ".join(["0.02*u^2", *(f"({name} - 0.5)^2" for name in T[1:-1])])},
+    )
+
+
+def test_a_chain_of_states_is_swept_as_a_band():
+    nlp, hessian, jacobian, matrix = random_system(rod(30), 3)
+    system = RiccatiSaddlePoint(nlp.layout.interval_blocks, nlp.x_weights, nlp.c_weights, never)
+    primal, right = len(nlp.x_weights), np.cos(np.arange(len(matrix)))
+    system.factor(hessian, jacobian)
+    assert nlp.layout.interval_blocks.band <= 6
+    assert system.negative() == primal - np.count_nonzero(np.linalg.eigvalsh(matrix) > 0)
+    found = np.concatenate(system.solve(right[:primal], right[primal:]))
+    assert matrix @ found == pytest.approx(right, abs=1e-6)
+
+
+def test_every_cell_of_a_rod_gets_a_sound_size_and_no_remedy_is_needed():
+    instance = Instance(rod(100).snapshot())
+    sizes = guessed_sizes(instance, guess.plain_guess(instance, instance.grid(25)))
+    assert 0.05 < sizes.min() < sizes.max() < 2
+    assert is_dense(instance.equations, "radau")
+    solution = wb.solve(rod(25))
+    assert solution.success and solution.iterations < 50 and not solution.remedies
 
 
 @pytest.mark.parametrize("first_question", ["inertia", "solution"])
