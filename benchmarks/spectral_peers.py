@@ -178,7 +178,8 @@ def maptor_solver(problem: ODESnapshot) -> Callable[[], Result]:
 def _row(name: str, peer: Callable[[ODESnapshot], Callable[[], Result]], repeats: int) -> list:
     load, exact, times = example(name), ANSWERS[name]["objective"], []
     solve = peer(load())
-    ours(load, wb.CentralPath())  # so that imports are not counted
+    ours(load, wb.CentralPath())  # so that neither side's imports are counted
+    peer(example("hager_lq")())()
     for _ in range(repeats):
         own, solution = ours(load, wb.CentralPath())
         with warnings.catch_warnings(action="ignore"):

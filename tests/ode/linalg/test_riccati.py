@@ -54,7 +54,7 @@ def test_sweep_gives_the_solution_and_inertia_of_the_dense_matrix(name, interval
         assert rest**2 @ (1 / weights) <= sparse_ldl.EXACT**2 * right**2 @ (1 / weights)
 
 
-def rod(cells):
+def heated_rod(cells):
     T = ["u", *(f"T{i}" for i in range(cells)), f"T{cells - 1}"]
     return wb.ODEProblem(
         time={"end": 2},
@@ -68,7 +68,7 @@ def rod(cells):
 
 
 def test_a_chain_of_states_is_swept_as_a_band():
-    nlp, hessian, jacobian, matrix = random_system(rod(30), 3)
+    nlp, hessian, jacobian, matrix = random_system(heated_rod(30), 3)
     system = RiccatiSaddlePoint(nlp.layout.interval_blocks, nlp.x_weights, nlp.c_weights, never)
     primal, right = len(nlp.x_weights), np.cos(np.arange(len(matrix)))
     system.factor(hessian, jacobian)
@@ -79,11 +79,11 @@ def test_a_chain_of_states_is_swept_as_a_band():
 
 
 def test_every_cell_of_a_rod_gets_a_sound_size_and_no_remedy_is_needed():
-    instance = Instance(rod(100).snapshot())
+    instance = Instance(heated_rod(100).snapshot())
     sizes = guessed_sizes(instance, guess.plain_guess(instance, instance.grid(25)))
     assert 0.05 < sizes.min() < sizes.max() < 2
     assert is_dense(instance.equations, "radau")
-    solution = wb.solve(rod(25))
+    solution = wb.solve(heated_rod(25))
     assert solution.success and solution.iterations < 50 and not solution.remedies
 
 
