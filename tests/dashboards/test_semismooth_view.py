@@ -74,3 +74,19 @@ def test_any_problem_is_drawn_the_right_way_up(shape, m):
     figure = view.solution.plot()
     assert list(figure)[3][0.1, 0.4] == pytest.approx(0.9, abs=0.03)
     assert hv.render(figure, backend="bokeh").children
+
+
+@pytest.mark.parametrize("time", [None, {"end": 1}])
+def test_a_nonlinear_problem_with_a_state_bound_is_drawn_at_every_step(time):
+    problem = wb.EllipticProblem(
+        alpha=1e-3,
+        target=1,
+        operator={"nonlinear": "9*state^3"},
+        control={"max": 9},
+        state={"max": 0.3},
+        time=time,
+    )
+    view = SemismoothView(problem=problem, query={"mesh": "8"})
+    assert view.solution.success and {"nearly", "section", "areas"} <= view.board.plots.keys()
+    view.position = 0.0  # the start has no multiplier yet
+    assert "state" in view.board.plots and "nearly" not in view.board.plots

@@ -341,3 +341,15 @@ def test_the_error_estimate_is_of_the_right_size(name):
     assert error / 3 < solution.report()["error_estimate"] < 6 * error
     assert wb.load_solution(solution.to_bytes()).mesh_error == solution.error_estimate
     assert "error_estimate" not in fine.report()
+
+
+@pytest.mark.parametrize("sigma", [None, 0.3])
+def test_bounds_that_meet_fix_the_control_on_the_central_path(sigma):
+    shared = {"alpha": 1e-3, "target": 1, "state": {"max": 0.2}}
+    fixed = {"min": "where(x < 0.5, 2, 0)", "max": "where(x < 0.5, 2, 9)"}
+    solution = wb.solve(wb.EllipticProblem(control=fixed, **shared), mesh=12, sigma=sigma)
+    narrow = fixed | {"max": "where(x < 0.5, 2 + 1e-7, 9)"}
+    assert solution.success and solution["control"](0.25, 0.5) == 2
+    assert solution.objective == pytest.approx(
+        wb.solve(wb.EllipticProblem(control=narrow, **shared), mesh=12).objective
+    )

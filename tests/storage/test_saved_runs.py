@@ -235,3 +235,12 @@ def test_loading_takes_no_more_memory_than_its_limit(rocket, filler):
         tracemalloc.stop()
         assert peak < limit
     assert 0 < loaded < 5
+
+
+@pytest.mark.parametrize("name", ["phases", "heat_with_bounds"])
+def test_runs_with_phases_or_time_still_load(name):
+    saved = wb.load_solution(FIXTURES / f"{name}.npz")
+    fresh = wb.solve(saved.problem, **saved.settings)
+    assert saved.objective == pytest.approx(fresh.objective, rel=1e-5)
+    assert saved.report().keys() == fresh.report().keys()
+    assert list(saved.to_frame()) == list(fresh.to_frame())

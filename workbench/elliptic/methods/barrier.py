@@ -111,7 +111,7 @@ class CentralPath:
         curvature = self._rows.springs(inner.eta / inner.w)
         curvature[0] += problem.seen(np.ones(1))
         curvature[0] = np.maximum(curvature[0], _PROXIMAL * self._stiffness)
-        curvature[1] += problem.alpha
+        curvature[1] += np.where(self._rows.fixed, np.inf, problem.alpha)
         yielding = 1 / (curvature * np.where(weights > 0, weights, np.inf))
         try:
             self._matrix.factor(yielding[0, problem.equation.free], problem.restricted(yielding[1]))

@@ -17,8 +17,10 @@ class Inequalities:
     def __init__(self, problem: Discrete) -> None:
         assert problem.state_bounds
         self._size, self._sparsity = problem.sites.count, problem.sparsity
-        controlled = np.flatnonzero(problem.control_weights)
         lower, upper = (np.broadcast_to(end, (1, self._size))[0] for end in problem.admissible.ends)
+        # Bounds that meet leave no interior, and no unknown.
+        self.fixed = lower == upper
+        controlled = np.flatnonzero(problem.control_weights * ~self.fixed)
         sides = [(-1.0, lower), (1.0, upper)]
         sides += [(sign, np.zeros(self._size)) for sign in (1.0, -1.0) if self._sparsity]
         groups: list[tuple[np.ndarray, ...]] = [problem.state_bounds]

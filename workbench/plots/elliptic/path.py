@@ -41,7 +41,9 @@ def path_plots(canvas: Canvas, frames: Sequence[Frame], index: int, rho: float) 
             frame.multiplier,
         ),
     ]
+    frames = [own for own in frames if own.multiplier is not None]  # SQP starts without one
     if len(frames) > 1:
+        index = next(k for k, own in enumerate(frames) if own is frame)
         plots += [_section(canvas, frames, index), _areas(frames, index, rho)]
     return plots
 
