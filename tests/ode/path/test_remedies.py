@@ -73,7 +73,7 @@ def after_sqp():
 
 RESCUED = {
     "halve the step in log μ": awkward("time_guess_far_too_long"),
-    "retreat along the path": lambda: (wb.example("windshear_rounded"), {"tol": 1e-9}),
+    "retreat along the path": awkward("shortest_way_at_any_pace"),
     "let time stretch": plain(car(0.55, -0.92, -1.84)),
     "move the mesh with a switch": plain(
         problem(1, {"x": (0, None, "u")}, BOXED, "u*(t - 0.3) - u^2 + where(t > 0.8, u, 0)")

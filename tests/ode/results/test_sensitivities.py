@@ -136,7 +136,7 @@ def test_any_earlier_run_serves_as_a_start(name):
 def test_barrier_steps_go_on_from_a_slack_that_the_corrector_left_negative():
     solver = wb.CentralPath(intervals=200, adaptive=False)
     before = wb.example("vanderpol_state").snapshot()
-    after = before.with_constants(alpha=1.05 * before.constants["alpha"])
+    after = before.with_constants(alpha=1.1 * before.constants["alpha"])
     run = solver.iterate(after, solver.solve(before))
     slacks = [(each.step.phase, min(w.min() for w in each.w.values())) for each in run]
     assert any(least < 0 for phase, least in slacks if phase == "corrector")

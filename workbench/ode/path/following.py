@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count
 from typing import Protocol
 
 from workbench.ode.adaptivity.accuracy import Accuracy
@@ -15,7 +14,7 @@ from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.transcription import Transcription
 from workbench.ode.grid import Grid
 from workbench.ode.iterate import Phase
-from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, shown_as, within
+from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, within
 from workbench.ode.newton.ringing import DampingSchedule, damped
 from workbench.ode.newton.system import Position
 from workbench.ode.path.goal import Arrival, Goal, holds_a_switch
@@ -31,6 +30,7 @@ _ONWARD = 0.05  # the least factor on μ in the step to a new mesh
 # milder fall of μ, since both shift those arcs.
 _LABORIOUS, _CAUTIOUSLY_ONWARD = 8, 0.2
 _STEPS_PER_LEVEL = 80  # at one μ. A few are usual, so this many mean that the steps have jammed.
+_LONGEST_SLIDE = 240  # steps, as when an arc moves far, by one point of the mesh at a time
 
 
 class Controller(Protocol):
@@ -211,14 +211,20 @@ class Follower:
             phase = "start" if mu == FIRST_MU else "barrier"
 
     def _level(self, steps: Reaching) -> Reaching:
-        """The steps to one point of the path, within their limit."""
-        taken = count(1)
-
-        def noted(event: Event) -> Event:
-            self._mesh.cautious |= next(taken) >= _LABORIOUS
-            return event
-
-        return within(_STEPS_PER_LEVEL, shown_as(noted, steps))
+        """The steps to one point of the path. They are no jam while the cost keeps sliding down."""
+        costs: list[float] = []
+        while len(costs) < _LONGEST_SLIDE:
+            try:
+                event = next(steps)
+            except StopIteration as end:
+                return end.value
+            yield event
+            costs.append(event.position.at.objective)
+            self._mesh.cautious |= len(costs) >= _LABORIOUS
+            gap = event.mu * event.position.nlp.g_weights.sum()
+            if len(costs) >= _STEPS_PER_LEVEL and costs[-_STEPS_PER_LEVEL // 2] - costs[-1] < gap:
+                break
+        raise Halt(Status.STALLED)
 
     def _is_last(self, setback: Halt) -> bool:
         self._setbacks += 1
