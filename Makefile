@@ -33,7 +33,8 @@ lowest: $(VENV)/.installed-lowest
 
 $(VENV)/.installed-lowest: pyproject.toml | $(BIN)/pip
 	$(PYTHON) -m venv --clear $(LOWEST)
-	$(LOWEST)/bin/python -m pip install --quiet --editable . pytest pytest-xdist clarabel \
+	$(LOWEST)/bin/python -m pip install --quiet --editable . \
+		pytest pytest-xdist clarabel control sympy \
 		$$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
 	@touch $@
 
