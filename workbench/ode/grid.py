@@ -67,11 +67,11 @@ class Grid:
         starts = np.arange(segments)[:, None] + np.linspace(0.0, 1.0, intervals + 1)[:-1]
         return cls(np.append(starts / segments, 1.0), scheme_name, segments)
 
-    @property
+    @cached_property
     def scheme(self) -> Scheme:
         return SCHEMES[self.scheme_name]
 
-    @property
+    @cached_property
     def intervals(self) -> int:
         return len(self.breaks) - 1
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 import numbers
-import operator
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-
 from workbench.errors import ProblemError, shown, suggestion
 from workbench.model import limits
+from workbench.model.formulas.arithmetic import (
+    ARITHMETIC,
+)
 from workbench.model.formulas.from_sympy import is_sympy, sympy_text
 from workbench.model.formulas.functions import (
     ARITY,
@@ -34,27 +34,6 @@ Forms = Mapping[str, Callable[..., Any]]
 Tables = Mapping[str, int]  # how many arguments each takes
 NO_TABLES: Tables = MappingProxyType({})
 _NO_FORMS: Forms = MappingProxyType({})
-
-
-def _as_ieee(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """Plain numbers give inf or NaN as arrays do, where Python would raise or turn complex."""
-
-    def apply(left: Any, right: Any) -> Any:
-        if isinstance(left, int | float) and isinstance(right, int | float):
-            with np.errstate(all="ignore"):
-                return float(operation(np.float64(left), np.float64(right)))
-        return operation(left, right)
-
-    return apply
-
-
-_ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": _as_ieee(operator.truediv),
-    "^": _as_ieee(operator.pow),
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -196,10 +175,10 @@ def _value(node: Node, names: Mapping[str, Any], functions: Functions, forms: Fo
     if kind in ("sum", "product"):
         result = values[0]
         for symbol, operand in zip(value, values[1:]):
-            result = _ARITHMETIC[symbol](result, operand)
+            result = ARITHMETIC[symbol](result, operand)
         return result
     if kind == "power":
-        return _ARITHMETIC["^"](*values)
+        return ARITHMETIC["^"](*values)
     if kind == "negative":
         return -values[0]
     if kind == "compare":

@@ -16,6 +16,10 @@ import casadi as ca
 import numpy as np
 
 from workbench.errors import ProblemError, shown
+from workbench.model.formulas.arithmetic import (
+    stacked,
+    symbolic,
+)
 from workbench.model.formulas.formula import Formula, part
 from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.model.formulas.syntax import Node
@@ -58,12 +62,12 @@ class PhaseSymbols(NamedTuple):
         return cls(structure, phase, names)
 
     def value(self, formula: Formula) -> ca.SX:
-        return ca.SX(formula.evaluate(self.names, self.structure.functions()))
+        return symbolic(formula.evaluate(self.names, self.structure.functions()))
 
     def levels(self, rule: Constraint) -> Iterator[ca.SX]:
         """The equality, and one derivative along the dynamics after another."""
-        moving = ca.vertcat(*(self.names[s.name] for s in self.phase.states), self.names["t"])
-        rates = ca.vertcat(*map(self.value, self.phase.dynamics), 1)
+        moving = stacked(*(self.names[s.name] for s in self.phase.states), self.names["t"])
+        rates = stacked(*map(self.value, self.phase.dynamics), 1)
         level = self.value(rule.left) - self.value(rule.right)
         while True:
             yield level
@@ -186,7 +190,7 @@ class _Analysis:
         """Its derivatives up to the first that is steered, or up to the last that is not zero."""
         levels: list[ca.SX] = []
         moving = self._z[: len(self._phase.states)]
-        rates = ca.vertcat(*map(self._symbols.value, self._phase.dynamics))
+        rates = stacked(*map(self._symbols.value, self._phase.dynamics))
         controls = self._z[self._steering] if self._free else ca.SX(0, 1)
         for level in self._symbols.levels(rule):
             if not levels:
@@ -197,7 +201,7 @@ class _Analysis:
                 if self._survives(slopes, ca.jacobian(rates, controls)):
                     return [*levels, level], True
                 along = ca.horzcat(slopes, ca.jacobian(levels[-1], self._t))
-                if not self._survives(along, ca.vertcat(rates, 1)) or self._repeats(levels, level):
+                if not self._survives(along, stacked(rates, 1)) or self._repeats(levels, level):
                     return levels, False
             if len(levels) == _MOST_DERIVATIVES:
                 break
@@ -219,13 +223,13 @@ class _Analysis:
         """Whether the product is more than the rounding of terms that cancel."""
         if not columns.numel():
             return False
-        both = self._sampled(ca.vertcat(row @ columns, ca.fabs(row) @ ca.fabs(columns)))
+        both = self._sampled(stacked(row @ columns, ca.fabs(row) @ ca.fabs(columns)))
         return bool((np.abs(both[:, 0]) > _VANISHING * both[:, 1]).any())
 
     def _repeats(self, levels: list[ca.SX], level: ca.SX) -> bool:
         """Whether the derivative vanishes wherever the lower ones do, as −x does with x."""
         z, t = self._points[0], self._times[0]
-        rows = ca.vertcat(*levels, level)
+        rows = stacked(*levels, level)
         function = ca.Function("rows", [self._z, self._t], [rows, ca.jacobian(rows, self._z)])
         z = _projected(lambda z: [a.full()[:-1] for a in function(z, t)], z)
         values, slopes = (a.full() for a in function(z, t))
@@ -235,7 +239,7 @@ class _Analysis:
         )
 
     def _check_rank(self, imposed: dict[Constraint, ca.SX]) -> None:
-        rows = ca.vertcat(ca.SX(0, 1), *imposed.values())
+        rows = stacked(*imposed.values())
         slopes = self._sampled(ca.jacobian(rows, self._z))[..., self._steering]
         independent = np.any([_independent(sample) for sample in slopes], axis=0)
         for rule in (rule for rule, own in zip(imposed, independent) if not own):
@@ -263,8 +267,8 @@ class _Analysis:
             return np.empty(0, dtype=bool)
         count, early = len(self._phase.states), key == "initial"
         known, states = self._known_at_start() if early else self._known_at_end()
-        kept = ca.substitute(ca.vertcat(*self.kept), self._z[:count], states)
-        rows = ca.substitute(ca.vertcat(known, kept), self._t, self._span[0 if early else 1])
+        kept = ca.substitute(stacked(*self.kept), self._z[:count], states)
+        rows = ca.substitute(stacked(known, kept), self._t, self._span[0 if early else 1])
         function = ca.Function("start", [self._z], [rows, ca.jacobian(rows, self._z)])
         z = _projected(lambda z: [a.full() for a in function(z)], self._points[0])
         sizes = np.abs(z) + np.abs(self._points[0])
@@ -291,12 +295,12 @@ class _Analysis:
         known = [
             states[i] - self._number(s.final) for i, s in enumerate(self._phase.states) if s.final
         ]
-        return ca.vertcat(ca.SX(0, 1), *known), states
+        return stacked(*known), states
 
     def _known_at_start(self) -> tuple[ca.SX, ca.SX]:
         """What is zero at the start, and the states there, in terms of those just before it."""
         phase, states = self._phase, self._z[: len(self._phase.states)]
-        known, after = [], ca.SX(states)
+        known, after = [], symbolic(states)
         if self._index:
             earlier = self._structure.phases[self._index - 1]
             names = self._symbols.names | {c.name: 0.0 for c in earlier.controls}
@@ -306,14 +310,14 @@ class _Analysis:
                 known += [states[row] - self._number(state.final)] if state.final else []
             if self._before and self._before.kept:
                 shared = len(phase.states) + len(self._structure.parameters)
-                theirs = ca.vertcat(self._before._z, self._before._t)
+                theirs = stacked(self._before._z, self._before._t)
                 idle = ca.SX.ones(self._before._z.numel() - shared)
-                ours = ca.vertcat(self._z[:shared], idle, self._t)
-                known.append(ca.substitute(ca.vertcat(*self._before.kept), theirs, ours))
+                ours = stacked(self._z[:shared], idle, self._t)
+                known.append(ca.substitute(stacked(*self._before.kept), theirs, ours))
         known += [
             after[row] - self._number(s.initial) for row, s in enumerate(phase.states) if s.initial
         ]
-        return ca.vertcat(ca.SX(0, 1), *known), after
+        return stacked(*known), after
 
 
 def _projected(rows: Callable[[np.ndarray], list[np.ndarray]], z: np.ndarray) -> np.ndarray:

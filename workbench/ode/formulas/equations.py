@@ -12,10 +12,17 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import chain
 
 import casadi as ca
 import numpy as np
 
+from workbench.model.formulas.arithmetic import (
+    split,
+    stacked,
+    symbolic,
+    times,
+)
 from workbench.model.formulas.formula import Formula
 from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.model.ode.snapshot import ODESnapshot
@@ -25,7 +32,7 @@ from workbench.ode.symbols.edges import Edge, bounded
 from workbench.ode.symbols.ends import Ends
 from workbench.ode.symbols.inside import Inside
 from workbench.ode.symbols.kinks import Lift, Rows
-from workbench.ode.symbols.scopes import Along, Row, column, named, split
+from workbench.ode.symbols.scopes import Along, Row, column, named
 from workbench.ode.symbols.shared import Blueprint, Shared
 
 _ROUNDING = 1e-3  # a larger ε under a root is part of the model, as in an arc length
@@ -70,20 +77,21 @@ class Equations:
         inside.complete()
         ends.complete()
 
-        statics = ca.vertcat(ends.margins, *inside.drifts, shared.statics)
+        statics = stacked(ends.margins, *inside.drifts, shared.statics)
         self.states = len(inside.rates)
         self.controls = inside.controls.numel() + inside.slacks.numel()
         self.parameters = statics.numel()
         self.margins = self.parameters - shared.statics.numel()  # those that the user does not see
         tallies = ca.SX.sym("q", self.states - inside.states.numel())
-        z = ca.vertcat(inside.states, tallies, inside.controls, inside.slacks, statics)
+        z = stacked(inside.states, tallies, inside.controls, inside.slacks, statics)
         self._point_inputs = [z, shared.tau, shared.constants]
         self._note_switches(z)
         self.point = self._point_part(z)
         self.misfits = tuple(map(self._misfit, self.structure.measurements))
 
-        z = ca.vertcat(*ends.nodes, statics)
-        places = {symbol.element_hash(): index for index, symbol in enumerate(split(z))}
+        unknowns = [*chain(*ends.nodes), *split(statics)]
+        z = stacked(*unknowns)
+        places = {symbol.element_hash(): index for index, symbol in enumerate(unknowns)}
         self.anchored = [places[symbol.element_hash()] for symbol in ends.anchors]
         self.links = ends.links  # the first equality of the ends that joins two segments
         self.handovers = slice(ends.handovers[0], sum(ends.handovers))  # limits at later starts
@@ -95,7 +103,7 @@ class Equations:
         clock = shared.clock.unknowns
         # In a segment with given ends, t is known although its formula holds the free times.
         outer = [shared.names[name] for name in ("t0", "tf") if name in inside.uses]
-        self._is_local = not ca.depends_on(ca.vertcat(ca.SX(0, 1), *outer), clock)
+        self._is_local = not ca.depends_on(stacked(*outer), clock)
         moving = z[: z.numel() - clock.numel() * self._is_local]
         # The corners of each table that is read by the clock alone, and its argument.
         self.timetables = [
@@ -106,7 +114,7 @@ class Equations:
         jumps = [
             table.zigzag.symbolic(argument)
             for table, argument in recorder.lookups
-            if table.zigzag and ca.depends_on(argument, ca.vertcat(z, shared.constants))
+            if table.zigzag and ca.depends_on(argument, stacked(z, shared.constants))
         ]
         self._switches = _distinct(recorder.switches + jumps)
         # For each switch, whether the unknowns move it, and whether only the clock does.
@@ -114,9 +122,9 @@ class Equations:
         self.clocked_switches = np.array(
             [not ca.depends_on(s, moving) for s in split(self._switches)], bool
         )
-        roundings = ca.vertcat(ca.SX(0, 1), *recorder.roundings)
+        roundings = stacked(*recorder.roundings)
         self.roundings = ca.Function("roundings", self._point_inputs[1:], [roundings])
-        self._angles = ca.vertcat(ca.SX(0, 1), *recorder.angles)
+        self._angles = stacked(*recorder.angles)
         self.has_angles = ca.depends_on(self._angles, inside.controls)
         self.timed = "t" in inside.uses or bool(self._blueprint.edges)
 
@@ -128,9 +136,9 @@ class Equations:
         norms, rows = [Row("norm >= 0", symbol) for _, symbol in recorder.norms], inside.rows
         rows = replace(
             rows,
-            cost=rows.cost * clock.pace,
-            equalities=ca.vertcat(clock.pace * rows.rates, rows.equalities),
-            inequalities=ca.vertcat(column(norms), rows.inequalities),
+            cost=times(rows.cost, clock.pace),
+            equalities=stacked(times(clock.pace, rows.rates), rows.equalities),
+            inequalities=stacked(column(norms), rows.inequalities),
         )
         equalities = [Row(f"{row.label}′", row.value) for row in inside.rates] + inside.equalities
         lifting = inside.slacks, inside.slack_values
@@ -138,11 +146,11 @@ class Equations:
         if not (self._is_local and clock.unknowns.numel() > 2):
             return part
         begin, length = split(own := ca.SX.sym("own", 2))
-        alike = ca.vertcat(*[begin] * len(clock.free_knots), *[length] * len(clock.free_lengths))
+        alike = stacked(*[begin] * len(clock.free_knots), *[length] * len(clock.free_lengths))
         groups = ca.substitute(
             [rows.cost, rows.equalities, rows.inequalities], [clock.unknowns], [alike]
         )
-        z = ca.vertcat(z[: z.numel() - alike.numel()], own)
+        z = stacked(z[: z.numel() - alike.numel()], own)
         return replace(part, compact=Block([z, *self._point_inputs[1:]], groups))
 
     def _part(
@@ -182,7 +190,7 @@ class Equations:
         shared, structure = self._shared, self.structure
         (z, tau, constants), reading = self._point_inputs, ca.SX.sym("reading", 3)
         t, value, weight = split(reading)
-        names = shared.names | named(structure.states, self._inside.states) | {"t": t}
+        names = shared.names | named(structure.states, split(self._inside.states)) | {"t": t}
         names |= {control.name: 0.0 for control in structure.controls}
         own = measurement.model.names.intersection(structure.defined)
         models: list[Formula | None] = [
@@ -190,9 +198,11 @@ class Equations:
             for phase in structure.phases
         ]
         used = [own] * len(models)
-        model = ca.SX(Along(structure, shared.clock, names, shared.functions, used).value(models))
+        model = symbolic(
+            Along(structure, shared.clock, names, shared.functions, used).value(models)
+        )
         weight /= shared.number(measurement.scale) if measurement.scale else 1.0
-        inputs = [z, ca.vertcat(tau, reading), constants]
+        inputs = [z, stacked(tau, reading), constants]
         block = Block(inputs, [(weight * (model - value)) ** 2, ca.SX(0, 1), ca.SX(0, 1)])
         return Misfit(block, ca.Function("model", inputs, [ca.densify(model)]))
 
@@ -211,8 +221,7 @@ class Equations:
                 )
                 for name in structure.defined
             ]
-            stacked = ca.densify(ca.vertcat(ca.SX(0, 1), *values))
-            return ca.Function("definitions", self._point_inputs, [stacked])
+            return ca.Function("definitions", self._point_inputs, [ca.densify(stacked(*values))])
 
     @cached_property
     def kept(self) -> tuple[list[str], Block]:
@@ -235,7 +244,7 @@ class Equations:
             steady = [
                 s for s in split(ca.jacobian(self._angles, z[index])) if not ca.depends_on(s, z)
             ]
-            function = ca.Function("rates", given, [ca.vertcat(ca.SX(0, 1), *steady)])
+            function = ca.Function("rates", given, [stacked(*steady)])
             middles = (np.arange(self.segments) + 0.5) / self.segments
             rates = np.abs([function(tau, constants).full() for tau in middles])
         return np.unique(rates[rates > 0])
@@ -244,6 +253,18 @@ class Equations:
     def idle(self) -> np.ndarray:
         """For each segment and row of the point block, whether the row has no meaning there."""
         return (self.point.wording == "")[list(self.timeline.phases)]
+
+    @cached_property
+    def labelled_columns(self) -> tuple[list[str], np.ndarray]:
+        """The labels of the pointwise inequalities, and each one's row in each segment, or −1."""
+        wording = self.point.wording[list(self.timeline.phases), self.point.block.inequalities]
+        labels = list(filter(None, dict.fromkeys(wording.T.flat)))
+        places = {label: index for index, label in enumerate(labels)}
+        rows = np.full((len(labels), self.segments), -1)
+        for (segment, row), label in np.ndenumerate(wording):
+            if label:
+                rows[places[label], segment] = row
+        return labels, rows
 
     @cached_property
     def steered(self) -> np.ndarray:
@@ -335,5 +356,5 @@ def limits_of(problem: ODESnapshot, variable: Variable) -> tuple[float, float]:
 
 def _distinct(formulas: list[ca.SX]) -> ca.SX:
     """A column without repeats."""
-    shared = ca.cse([ca.vertcat(ca.SX(0, 1), *formulas)])[0]
-    return ca.vertcat(ca.SX(0, 1), *{row.element_hash(): row for row in split(shared)}.values())
+    shared = ca.cse(stacked(*formulas)) if formulas[1:] else stacked(*formulas)
+    return stacked(*{row.element_hash(): row for row in split(shared)}.values())

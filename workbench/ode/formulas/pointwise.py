@@ -9,6 +9,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from workbench.model.formulas.arithmetic import (
+    stacked,
+)
 from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.ode.formulas.program import program_of
 from workbench.ode.formulas.tape import Tape
@@ -96,15 +99,15 @@ class Block:
         """`groups` holds the three columns of formulas, and `inputs` the three of symbols."""
         self._inputs = list(inputs)
         z = inputs[0]
-        groups = [ca.densify(group) for group in ca.cse(list(groups))]
         self.size = z.numel()
         self.counts = [group.numel() for group in groups]
         self.equalities = slice(1, 1 + self.counts[1])
         self.inequalities = slice(1 + self.counts[1], sum(self.counts))
-        self._outputs = ca.vertcat(*groups)
+        self._outputs = ca.densify(ca.cse(stacked(*groups)))
         self._multipliers = ca.SX.sym("multipliers", sum(self.counts))
         self.values = ca.Function("values", self._inputs, [self._outputs])
-        columns, rows = ca.jacobian_sparsity(self._outputs, z).T.get_triplet()
+        self._pattern = self.values.jac_sparsity(0, 0)
+        columns, rows = self._pattern.T.get_triplet()
         self.rows, self.columns = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
 
     # The derivatives come on demand, since a solution can be read and plotted without them.
@@ -112,14 +115,12 @@ class Block:
     @cached_property
     def _transposed(self) -> ca.SX:
         with SYMBOLIC_LOCK:
-            pattern = ca.jacobian_sparsity(self._outputs, self._inputs[0])
-            return ca.project(ca.jacobian(self._outputs, self._inputs[0]), pattern).T
+            return ca.project(ca.jacobian(self._outputs, self._inputs[0]), self._pattern).T
 
     @cached_property
     def linearization(self) -> ca.Function:
         with SYMBOLIC_LOCK:
-            slopes = ca.vec(self._transposed.nz[:])
-            return ca.Function("linearization", self._inputs, [self._outputs, slopes])
+            return ca.Function("linearization", self._inputs, [self._outputs, self._transposed])
 
     @cached_property
     def _second_order(self) -> tuple[ca.Function, tuple[np.ndarray, np.ndarray], np.ndarray]:
@@ -134,7 +135,7 @@ class Block:
             hessian = ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T)
             rows, columns = (np.array(side, np.intp) for side in hessian.sparsity().get_triplet())
             # One function, because the Hessian needs most of what the Jacobian has computed.
-            expansion = ca.cse([self._outputs, ca.vec(self._transposed.nz[:]), hessian])
+            expansion = [self._outputs, self._transposed, hessian]
             arguments = [z, tau, multipliers, stiffness, constants]
             return ca.Function("expansion", arguments, expansion), (rows, columns), curved
 
@@ -176,12 +177,12 @@ class Block:
     def by_constants(self) -> ca.Function:
         """Derivatives by the constants: of the rows, and of the multipliers' sum's gradient."""
         with SYMBOLIC_LOCK:
-            both = ca.vertcat(self._outputs, self._transposed @ self._multipliers)
+            both = stacked(self._outputs, self._transposed @ self._multipliers)
             return self._of_multipliers("by_constants", ca.jacobian(both, self._inputs[2]).T)
 
     def _of_multipliers(self, name: str, result: ca.SX) -> ca.Function:
         z, tau, constants = self._inputs
-        inputs = [ca.vertcat(z, self._multipliers), tau, constants]
+        inputs = [stacked(z, self._multipliers), tau, constants]
         return ca.Function(name, inputs, [ca.densify(result)])
 
     def linearize(

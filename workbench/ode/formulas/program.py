@@ -61,9 +61,9 @@ class _Graph:
         self.starts = [0, *accumulate(sizes)]
         self.literals: dict[float, int] = {}
         self.operations: Operations = {}
+        self._known: dict[tuple, int] = {}
         self.outputs = [[0] * function.nnz_out(index) for index in range(function.n_out())]
         held: dict[int, int] = {}  # the value in each of CasADi's registers
-        masks: dict[int, int] = {}
         nodes: list[ca.SX] = []
         for step in range(function.n_instructions()):
             code, targets = function.instruction_id(step), function.instruction_output(step)
@@ -88,9 +88,7 @@ class _Graph:
                 elif code in (ca.OP_SQ, ca.OP_TWICE):
                     operands *= 2
                 elif code == ca.OP_IF_ELSE_ZERO:
-                    if operands[0] not in masks:
-                        masks[operands[0]] = self._made(_mask, operands[:1])
-                    operands[0] = masks[operands[0]]
+                    operands[0] = self._made(_mask, operands[:1])
                 held[targets[0]] = self._made(_OPERATIONS[code], operands)
 
     def _looked_up(self, name: str, operands: list[int], targets: list[int]) -> dict[int, int]:
@@ -104,7 +102,9 @@ class _Graph:
         return {target: self._literal(0.0) for _, target in used}
 
     def _made(self, operation: Callable, operands: list[int]) -> int:
-        self.operations[value := self._next()] = operation, operands
+        """An operation that has been made before is not made again."""
+        value = self._known.setdefault((operation, *operands), self._next())
+        self.operations[value] = operation, operands
         return value
 
     def _next(self) -> int:

@@ -136,15 +136,19 @@ def _information(position: Position, chosen: np.ndarray) -> tuple[np.ndarray, np
     held = nlp.split(np.where(point.w < point.eta, point.eta / np.maximum(point.w, 1e-12), 0.0))[0]
     nlp.split(stiffness)[0][:] = held * nlp.instance.equations.steered
     entries = nlp.hessian(Point(point.x, 0 * point.lam, point.w, 0 * point.eta), stiffness)
-    half = sp.csr_array((entries, nlp.layout.hessian_entries), (len(point.x),) * 2)
-    hessian = half + half.T - sp.diags_array(half.diagonal())
+    rows, columns = nlp.layout.hessian_entries
+    half = sp.coo_array(
+        (np.where(rows == columns, entries / 2, entries), (rows, columns)), (len(point.x),) * 2
+    )
     # Springs on the unknowns, about as stiff as the misfit, make the matrix regular.
     springs, spring = np.zeros(len(point.x)), max(nlp.scaling.steepness, 1.0)
     springs[chosen] = spring
-    nlp.saddle_point.factor(entries, nlp.jacobian(position.at), springs, accuracy=1e-12)
+    system = own.saddle_point  # the run is over, and needs its factors no more
+    system.factor(entries, nlp.jacobian(position.at), springs, accuracy=1e-12)
     pushes = (spring * (np.arange(len(point.x)) == index) for index in chosen)
-    moves = np.nan_to_num([nlp.saddle_point.solve(push, 0 * point.lam)[0] for push in pushes]).T
-    return moves[chosen], moves.T @ (hessian @ moves) * nlp.scaling.objective / 2
+    moves = np.nan_to_num([system.solve(push, 0 * point.lam)[0] for push in pushes]).T
+    curvature = moves.T @ (half @ moves)
+    return moves[chosen], (curvature + curvature.T) * nlp.scaling.objective / 2
 
 
 def _doubts(fit: Fit, position: Position, places: Mapping[str, int]) -> list[str]:

@@ -284,17 +284,9 @@ def _in_user_terms(state: _State, step: Step) -> ODEIterate:
 
 
 def _by_label(equations: Equations, grid: Grid, table: np.ndarray) -> dict[str, np.ndarray]:
-    part = equations.point
-    if len(part.wording) == 1:
-        return dict(zip(part.inequalities, table.T))
-    series: dict[str, np.ndarray] = {}
-    starts = np.searchsorted(
-        np.take(equations.timeline.phases, grid.point_segments), range(len(part.wording) + 1)
-    )
-    for column, labels in zip(table.T, part.wording[:, part.block.inequalities].T):
-        for label, first, last in zip(labels, starts, starts[1:]):
-            if label and label not in series:
-                series[label] = np.full(len(column), np.nan)
-            if label:
-                series[label][first:last] = column[first:last]
-    return series
+    """A series for each inequality, which is NaN outside its phases."""
+    if len(equations.point.wording) == 1:
+        return dict(zip(equations.point.inequalities, table.T))
+    labels, columns = equations.labelled_columns
+    padded = np.column_stack([table, np.full(len(table), np.nan)])
+    return dict(zip(labels, padded[np.arange(len(table)), columns[:, grid.point_segments]]))

@@ -9,6 +9,13 @@ from typing import Any
 
 import casadi as ca
 
+from workbench.model.formulas.arithmetic import (
+    minus,
+    plus,
+    stacked,
+    times,
+    total,
+)
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.timeline import Timeline
 
@@ -27,32 +34,35 @@ class Clock:
         self.lengths = [given(own) if own else ca.SX.sym("length") for own in timeline.lengths]
         self.free_knots = [self.knots[knot] for knot in timeline.free_knots]
         self.free_lengths = [self.lengths[segment] for segment in timeline.free_segments]
-        self.unknowns = ca.vertcat(ca.SX(0, 1), *self.free_knots, *self.free_lengths)
+        self.unknowns = stacked(*self.free_knots, *self.free_lengths)
         last = timeline.times[-1]
-        self.knots.append(given(last) if last else self.knots[-1] + self.lengths[-1])
+        self.knots.append(given(last) if last else plus(self.knots[-1], self.lengths[-1]))
         begin, length = self._by_segment(self.knots[:-1]), self._by_segment(self.lengths)
-        self.pace = self.segments * length  # dt/dτ
-        self.t = begin + length * (self.segments * tau - self._by_segment(range(self.segments)))
+        self.pace = times(self.segments, length)  # dt/dτ
+        share = minus(times(self.segments, tau), self._by_segment(range(self.segments)))
+        self.t = plus(begin, times(length, share))
 
     def _within(self, segments: tuple[int, ...]) -> Any:
         """1 where τ lies in one of these segments, else 0."""
-        total: Any = 0.0
+        runs = []
         for _, run in groupby(enumerate(segments), lambda pair: pair[1] - pair[0]):
             first, *rest = (segment for _, segment in run)
             last = (rest or [first])[-1] + 1
             after = self.tau > first / self.segments + SEAM if first else 1.0
             before = self.tau <= last / self.segments + SEAM if last < self.segments else 1.0
-            total += after * before
-        return total
+            runs.append(times(after, before))
+        return total(runs)
 
     def _by_segment(self, values: Sequence[Any]) -> Any:
         keys = [v.element_hash() if isinstance(v, ca.SX) else v for v in values]
-        return sum(self._only(own, values[own[0]]) for own in _groups(keys).values())
+        return total(self._only(own, values[own[0]]) for own in _groups(keys).values())
 
     def _only(self, segments: tuple[int, ...], value: Any, otherwise: float = 0.0) -> Any:
         # Unlike a product with 0, a choice lets no NaN through, and neither do its derivatives.
         if len(segments) == self.segments:
             return value
+        if otherwise == 0:
+            return ca.SX.binary(ca.OP_IF_ELSE_ZERO, self.within(segments), value)
         return ca.if_else(self.within(segments), value, otherwise)
 
     def during(self, phases: Sequence[int], value: Any, otherwise: float = 0.0) -> Any:
@@ -62,7 +72,7 @@ class Clock:
     def by_phase(self, options: Sequence[Any], value: Callable[[Any, tuple[int, ...]], Any]) -> Any:
         """The value of each phase's option, or 0 for None. Equal options are evaluated once."""
         groups = _groups(options).items()
-        return sum(self.during(own, value(key, own)) for key, own in groups if key is not None)
+        return total(self.during(own, value(key, own)) for key, own in groups if key is not None)
 
 
 def _groups(keys: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:

@@ -78,7 +78,7 @@ def guarded(
     number: Callable[[Any], Any],
 ) -> ca.SX:
     """The states as the formulas see them."""
-    seen = ca.SX(states)
+    seen = ca.SX(states) if edges else states
     for state, key, side, _ in edges:
         variable = structure.states[state]
         size = sum(ca.fabs(number(end)) for end in (variable.initial, variable.final) if end)

@@ -4,15 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import casadi as ca
 
+from workbench.model.formulas.arithmetic import (
+    minus,
+    stacked,
+    symbolic,
+    total,
+)
 from workbench.model.formulas.formula import Forms, Formula, part
 from workbench.ode.symbols.clock import SEAM
 from workbench.ode.symbols.inside import Inside
 from workbench.ode.symbols.kinks import Recorder, Rows
-from workbench.ode.symbols.scopes import Row, column, instant, named, split
+from workbench.ode.symbols.scopes import Row, column, instant, named
 from workbench.ode.symbols.shared import Shared, gap
 
 
@@ -25,10 +32,12 @@ class Ends:
     def __init__(self, shared: Shared, inside: Inside) -> None:
         self._shared, self._inside, self._timeline = shared, inside, shared.blueprint.timeline
         self._structure = structure = shared.structure
-        self._states = [ca.SX.sym("y", len(structure.states)) for _ in self._timeline.phases * 2]
+        self._states = [
+            [ca.SX.sym("y") for _ in structure.states] for _ in self._timeline.phases * 2
+        ]
         self._tallies: list[list[ca.SX]] = []  # each integral's state, at each node
         self._by_phase: dict[str, list[ca.SX]] = {}
-        unknowns = ca.vertcat(*self._states, shared.statics)
+        unknowns = stacked(*chain(*self._states), shared.statics)
         self.recorder = Recorder(shared.functions, unknowns, ca.SX(0, 1), shared.blueprint.lift)
         jumps = [formula for phase in structure.phases for _, formula in phase.jump]
         self._used = {name for formula in (*structure.at_ends, *jumps) for name in formula.names}
@@ -99,7 +108,7 @@ class Ends:
         """The first equalities each define one unknown, which `anchors` lists."""
         shared, structure = self._shared, self._structure
         self.nodes = [
-            ca.vertcat(states, *(tally[node] for tally in self._tallies))
+            [*states, *(tally[node] for tally in self._tallies)]
             for node, states in enumerate(self._states)
         ]
         begun = list(self._anchors())
@@ -122,7 +131,7 @@ class Ends:
         self.handovers = len(self.bounds) + len(self.limits), len(later)  # the first, and how many
         self.limits += later
         self.rows = Rows(
-            ca.SX(self._terminal),
+            symbolic(self._terminal),
             ca.SX(0, 1),
             *map(column, (self.equalities, self.bounds + self.limits)),
         )
@@ -136,12 +145,12 @@ class Ends:
 
     def _given(self, key: str, phase: int) -> Iterator[tuple[ca.SX, Row]]:
         node = self._nodes_of(phase)[key == "final"]
-        for state, symbol in zip(self._structure.phases[phase].states, split(self._states[node])):
+        for state, symbol in zip(self._structure.phases[phase].states, self._states[node]):
             if (value := getattr(state, key)) and not (
                 key == "initial" and self._inherits(phase, state.name)
             ):
                 label = f"{self._label(key, state.name, phase)} == {value.text}"
-                yield symbol, Row(label, symbol - self._shared.number(value))
+                yield symbol, Row(label, minus(symbol, self._shared.number(value)))
 
     def _inherits(self, phase: int, name: str) -> bool:
         """Whether the phase before has settled where this state begins."""
@@ -166,7 +175,7 @@ class Ends:
                 dict(phase.jump * begins),
                 f"into {phase.name}" if begins else f"at knot {knot}",
             )
-            pairs = zip(self._inside.rates, *map(split, self.nodes[2 * knot - 1 : 2 * knot + 1]))
+            pairs = zip(self._inside.rates, *self.nodes[2 * knot - 1 : 2 * knot + 1])
             for (name, *_), before, after in pairs:
                 if name in jumps:
                     yield (
@@ -177,14 +186,14 @@ class Ends:
                         ),
                     )
                 else:
-                    yield after, Row(f"continuity of {name} {where}", after - before)
+                    yield after, Row(f"continuity of {name} {where}", minus(after, before))
 
     def _arrival(self, knot: int) -> Row:
         clock, name = (
             self._shared.clock,
             self._structure.phases[self._timeline.phases[knot - 1]].name,
         )
-        miss = clock.knots[knot] - clock.knots[knot - 1] - clock.lengths[knot - 1]
+        miss = minus(minus(clock.knots[knot], clock.knots[knot - 1]), clock.lengths[knot - 1])
         ends_phase = knot in self._timeline.knots_of(self._timeline.phases[knot - 1])
         return Row(
             f"time at the end of {name or 'the horizon'}" if ends_phase else f"time at knot {knot}",
@@ -206,10 +215,10 @@ class Ends:
             self._arrival(k) for k in range(1, len(times)) if times[k] and not times[k - 1]
         ]
         for label, first, last, relation, bound in self._timeline.limits:
-            time = clock.knots[last] if first is None else sum(clock.lengths[first:last])
-            room = time - shared.number(bound)
+            time = clock.knots[last] if first is None else total(clock.lengths[first:last])
+            room = minus(time, shared.number(bound))
             row = Row(label, -room if relation == "<=" else room)
-            simple = ca.jacobian_sparsity(ca.SX(room), clock.unknowns).nnz() == 1
+            simple = ca.jacobian_sparsity(symbolic(room), clock.unknowns).nnz() == 1
             (
                 self.equalities if relation == "==" else self.bounds if simple else self.limits
             ).append(row)
@@ -234,7 +243,7 @@ class Ends:
         node = self._nodes_of(index)[key == "final"]
         moving = [
             symbol
-            for state, symbol in zip(phase.states, split(self._states[node]))
+            for state, symbol in zip(phase.states, self._states[node])
             if getattr(state, key) is None and not self._inherits(index, state.name)
         ]
         jumping = [
@@ -244,12 +253,16 @@ class Ends:
         ]
         tau = (node + 1) // 2 / shared.clock.segments + 2 * SEAM * bool(index)
         rules, found = inside.bounds + inside.limits, []
-        for number, (rule, row) in enumerate(
-            zip(rules, inside.state_limits(self._states[node], tau))
-        ):
-            label = rule.wording[index]
-            goes_on = index and number < len(inside.bounds) and label == rule.wording[index - 1]
-            free = ca.vertcat(shared.statics, *(jumping if goes_on else moving))
-            if label and not ca.depends_on(row, inside.controls) and ca.depends_on(row, free):
+        if not any(rules[number].wording[index] for number in inside.on_states):
+            return []
+        free = stacked(shared.statics, *moving), stacked(shared.statics, *jumping)
+        for number, row in inside.state_limits(self._states[node], tau).items():
+            label, before = rules[number].wording[index], rules[number].wording[index - 1]
+            goes_on = bool(index) and number < len(inside.bounds) and label == before
+            if (
+                label
+                and not ca.depends_on(row, inside.controls)
+                and ca.depends_on(row, free[goes_on])
+            ):
                 found.append(Row(self._label(key, label, index), row))
         return found

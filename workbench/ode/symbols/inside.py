@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import casadi as ca
 
 from workbench.model.data.tables import Table
+from workbench.model.formulas.arithmetic import (
+    split,
+    stacked,
+    symbolic,
+)
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.structure import Constraint
 from workbench.ode.symbols.edges import guarded
 from workbench.ode.symbols.kinks import Recorder, Rows
-from workbench.ode.symbols.scopes import Along, Row, column, named, phased_row, split
+from workbench.ode.symbols.scopes import Along, Row, column, named, phased_row
 from workbench.ode.symbols.shared import Shared, gap
 
 
@@ -25,7 +30,7 @@ class Inside:
         self._phases = structure.phases
         self.states = ca.SX.sym("y", len(structure.states))
         self.controls = ca.SX.sym("u", len(structure.controls))
-        unknowns = ca.vertcat(self.states, self.controls, shared.statics)
+        unknowns = stacked(self.states, self.controls, shared.statics)
         self.recorder = Recorder(
             shared.functions, unknowns, self.controls, blueprint.lift, blueprint.closed
         )
@@ -33,8 +38,8 @@ class Inside:
             if isinstance(table, Table) and table.has_corners:
                 self.recorder.watch(table)
         seen = guarded(self.states, shared.clock, structure, blueprint.edges, shared.number)
-        self.names = shared.names | named(structure.states, seen) | {"t": shared.clock.t}
-        self.names |= named(structure.controls, self.controls)
+        self.names = shared.names | named(structure.states, split(seen)) | {"t": shared.clock.t}
+        self.names |= named(structure.controls, split(self.controls))
         integrated = {n for f in structure.at_ends if "integral" in f.calls for n in f.names}
         used = [
             integrated.union(*(f.names for f in phase.formulas[len(phase.definitions) :]))
@@ -64,7 +69,7 @@ class Inside:
         self.equalities = [own for row in equalities if (own := self._reduced(row))]
         running = along.value([phase.running for phase in self._phases])
         self.rows = Rows(
-            ca.SX(-running if structure.maximize else running),
+            symbolic(-running if structure.maximize else running),
             column(self.rates),
             column(self.equalities),
             column(self.bounds + self.limits),
@@ -84,7 +89,7 @@ class Inside:
         shared, structure = self._shared, self._shared.structure
         found: dict[bool, list[Row]] = {True: [], False: []}
         tables = [{v.name: v for v in (*phase.states, *phase.controls)} for phase in self._phases]
-        symbols = split(ca.vertcat(self.states, self.controls))
+        symbols = split(self.states) + split(self.controls)
         for variable, symbol in zip((*structure.states, *structure.controls), symbols):
             own = [table.get(variable.name) for table in tables]
             for key in ("fixed", "min", "max"):
@@ -136,11 +141,19 @@ class Inside:
                 value += clock.during([index], derivative)
         return phased_row(wording, value) if any(wording) else None
 
-    def state_limits(self, states: ca.SX, tau: float) -> list[ca.SX]:
-        """Each of `bounds` and `limits` at one instant."""
+    @cached_property
+    def on_states(self) -> dict[int, ca.SX]:
+        """Those of `bounds` and `limits` that hold a state or a static unknown, by their number."""
         rows = self.rows.inequalities[: len(self.bounds) + len(self.limits), :]
-        exact = ca.substitute([rows], [self.slacks], [self.slack_values])
-        return split(ca.substitute(exact, [self.states, self._shared.tau], [states, ca.SX(tau)])[0])
+        if self.slacks.numel():
+            rows = ca.substitute(rows, self.slacks, self.slack_values)
+        pattern = ca.jacobian_sparsity(rows, stacked(self.states, self._shared.statics))
+        return {number: rows[number] for number in sorted(set(pattern.row()))}
+
+    def state_limits(self, states: Sequence[ca.SX], tau: float) -> dict[int, ca.SX]:
+        """`on_states` at one instant."""
+        old, new = [self.states, self._shared.tau], [stacked(*states), ca.SX(tau)]
+        return dict(zip(self.on_states, ca.substitute(list(self.on_states.values()), old, new)))
 
 
 def _looked_up(values: dict[str, Any], label: str, phases: Sequence[int]) -> Any:

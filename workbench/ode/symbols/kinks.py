@@ -23,6 +23,10 @@ import casadi as ca
 import numpy as np
 
 from workbench.model.data.tables import Table
+from workbench.model.formulas.arithmetic import (
+    stacked,
+    symbolic,
+)
 
 
 class Lift(IntEnum):
@@ -84,24 +88,24 @@ class Recorder:
         """Note the argument of each call of this table with corners."""
 
         def call(argument: Any) -> ca.SX:
-            self.lookups.append((table, ca.SX(argument)))
+            self.lookups.append((table, symbolic(argument)))
             return table.symbolic(argument)
 
         self.functions[table.name] = call
 
     def _movable(self) -> ca.SX:
-        return ca.vertcat(self._unknowns, *(kink.symbol for kink in self._kinks))
+        return stacked(self._unknowns, *(kink.symbol for kink in self._kinks))
 
     def _compare(self, name: str, left: Any, right: Any) -> Any:
-        self.switches.append(ca.SX(left - right))
+        self.switches.append(symbolic(left - right))
         return self._plain[name](left, right)
 
     def _wave(self, name: str, angle: Any) -> Any:
-        self.angles.append(ca.SX(angle))
+        self.angles.append(symbolic(angle))
         return self._plain[name](angle)
 
     def _kink(self, name: str, *arguments: Any) -> Any:
-        value = ca.SX(self._plain[name](*arguments))
+        value = symbolic(self._plain[name](*arguments))
         pieces = tuple(map(ca.SX, (*arguments, -arguments[0]) if name == "abs" else arguments))
         self.switches += [first - second for first, second in combinations(pieces, 2)]
         if not (self._lift and ca.depends_on(value, self._movable())):
@@ -126,7 +130,7 @@ class Recorder:
 
     def _root(self, square: Any) -> Any:
         value = self._plain["sqrt"](square)
-        entries, roundings = _norm_parts(ca.SX(square), self._controls, self._movable())
+        entries, roundings = _norm_parts(symbolic(square), self._controls, self._movable())
         if not entries or self._lift < (Lift.ROUNDED_KINKS_TOO if roundings else Lift.KINKS):
             self.roundings += roundings
             return value
@@ -147,23 +151,21 @@ class Recorder:
         lifted, exact = ca.SX(0, 1), ca.SX(0, 1)
         steered = self._controls
         for kink in self._kinks:
-            steered = ca.vertcat(steered, *[kink.symbol] * ca.depends_on(kink.value, steered))
+            steered = stacked(steered, *[kink.symbol] * ca.depends_on(kink.value, steered))
         limits: list[ca.SX] = []  # of lifted kinks in the dynamics, which may hold further ones
         for kink in reversed(self._kinks):
-            used = ca.vertcat(rows.cost, rows.rates, rows.equalities, rows.inequalities)
+            used = stacked(rows.cost, rows.rates, rows.equalities, rows.inequalities)
             closed = self._closed and kink.is_abs and ca.depends_on(used, kink.symbol)
             if closed or _is_worth_lifting(kink, rows, self._unknowns, self._controls):
-                rows.inequalities = ca.vertcat(rows.inequalities, *kink.limits)
+                rows.inequalities = stacked(rows.inequalities, *kink.limits)
                 if closed:
                     self.closings.append(rows.inequalities.numel())
-                    rows.inequalities = ca.vertcat(
-                        rows.inequalities, -kink.limits[0] * kink.limits[1]
-                    )
+                    rows.inequalities = stacked(rows.inequalities, -kink.limits[0] * kink.limits[1])
                 limits += kink.limits * ca.depends_on(rows.rates, kink.symbol)
                 self.norms += [(lifted.numel(), kink.symbol)] * kink.is_norm
-                lifted, exact = ca.vertcat(lifted, kink.symbol), ca.vertcat(exact, kink.symbol)
+                lifted, exact = stacked(lifted, kink.symbol), stacked(exact, kink.symbol)
             else:
-                self.saturates |= _saturates(kink, ca.vertcat(rows.rates, *limits), steered)
+                self.saturates |= _saturates(kink, stacked(rows.rates, *limits), steered)
                 for part in ("cost", "rates", "equalities", "inequalities"):
                     setattr(rows, part, ca.substitute(getattr(rows, part), kink.symbol, kink.value))
             exact, *self.switches = ca.substitute(
@@ -204,9 +206,9 @@ def _is_worth_lifting(kink: Kink, rows: Rows, unknowns: ca.SX, controls: ca.SX) 
         steered = ca.depends_on(kink.value, controls) and not ca.depends_on(slope, controls)
         if ca.depends_on(slope, symbol) or not (steered or not ca.depends_on(slope, unknowns)):
             return False
-    elif not ca.depends_on(ca.vertcat(rows.cost, rows.inequalities), symbol):
+    elif not ca.depends_on(stacked(rows.cost, rows.inequalities), symbol):
         return False
-    harm = kink.side * ca.jacobian(ca.vertcat(rows.cost, -rows.inequalities), symbol)
+    harm = kink.side * ca.jacobian(stacked(rows.cost, -rows.inequalities), symbol)
     return not (_sampled(harm) < 0).any()
 
 
@@ -225,7 +227,7 @@ def _ratio(first: ca.SX, second: ca.SX) -> float | None:
 
 def _sampled(formulas: ca.SX) -> np.ndarray:
     """A column of formulas, with a few positive values for all that they depend on."""
-    symbols = ca.vertcat(ca.SX(0, 1), *ca.symvar(formulas))
+    symbols = stacked(*ca.symvar(formulas))
     samples = np.random.default_rng(0).uniform(0.1, 2.0, (4, symbols.numel()))
     function = ca.Function("sampled", [symbols], [formulas])
     return np.hstack([function(sample).full() for sample in samples])

@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
+from workbench.model.formulas.arithmetic import (
+    plus,
+    stacked,
+)
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.structure import ODEStructure, Phase
 from workbench.ode.symbols.clock import Clock
@@ -51,7 +55,7 @@ class Along:
                 # A control is 0 in the phases that lack it, where its name may be a definition's.
                 others = [index for index, option in enumerate(options) if option is None]
                 steered = clock.during(others, names[name]) if name in controls else 0.0
-                self.names[name] = self.value(options) + steered
+                self.names[name] = plus(self.value(options), steered)
 
     def value(self, formulas: Sequence[Formula | None]) -> Any:
         """From one for each phase. It is 0 in those without."""
@@ -91,13 +95,9 @@ def instant(
     return names
 
 
-def split(column: ca.SX) -> list[ca.SX]:
-    return ca.vertsplit(column) if column.numel() else []
-
-
-def named(variables: Iterable[Any], column: ca.SX) -> dict[str, ca.SX]:
-    return dict(zip((variable.name for variable in variables), split(column)))
+def named(variables: Iterable[Any], symbols: Iterable[ca.SX]) -> dict[str, ca.SX]:
+    return dict(zip((variable.name for variable in variables), symbols))
 
 
 def column(rows: Iterable[Row]) -> ca.SX:
-    return ca.vertcat(ca.SX(0, 1), *(row.value for row in rows))
+    return stacked(*(row.value for row in rows))

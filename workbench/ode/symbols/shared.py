@@ -10,6 +10,12 @@ from typing import Any
 
 import casadi as ca
 
+from workbench.model.formulas.arithmetic import (
+    minus,
+    split,
+    stacked,
+    symbolic,
+)
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.reduction import PhaseSymbols, Reduced
 from workbench.model.ode.structure import Constraint, ODEStructure, Variable
@@ -17,7 +23,7 @@ from workbench.model.ode.timeline import Timeline
 from workbench.ode.symbols.clock import Clock
 from workbench.ode.symbols.edges import Edge
 from workbench.ode.symbols.kinks import Lift
-from workbench.ode.symbols.scopes import named, split
+from workbench.ode.symbols.scopes import named
 
 RELATIONS = {"min": ">=", "max": "<=", "fixed": "=="}
 
@@ -50,11 +56,11 @@ class Shared:
         self.functions = self.structure.functions()
         self.constants, self.tau = ca.SX.sym("c", len(self.structure.constants)), ca.SX.sym("tau")
         own = ca.SX.sym("p", len(self.structure.parameters))
-        self.names: dict[str, Any] = {"pi": math.pi, **named(self.structure.parameters, own)}
+        self.names: dict[str, Any] = {"pi": math.pi, **named(self.structure.parameters, split(own))}
         self.names.update(zip(self.structure.constants, split(self.constants)))
         self.clock = clock = Clock(blueprint.timeline, self.tau, self.number)
         self.names = {"t0": clock.knots[0], **self.names, "tf": clock.knots[-1]}
-        self.parameters, self.statics = own, ca.vertcat(own, clock.unknowns)
+        self.parameters, self.statics = own, stacked(own, clock.unknowns)
 
     def number(self, formula: Formula) -> Any:
         return formula.evaluate(self.names, self.functions)
@@ -63,7 +69,7 @@ class Shared:
         """The label of a limit, and what it leaves of room."""
         limit = variable.max if key == "max" else variable.min
         assert limit is not None
-        gap = value - self.number(limit)
+        gap = minus(value, self.number(limit))
         return f"{variable.name} {RELATIONS[key]} {limit.text}", -gap if key == "max" else gap
 
     def derivatives(
@@ -84,12 +90,12 @@ class Shared:
             reduced.rule
         )
         # A lower derivative can look as if it held a control, whose factor is then zero.
-        values = ca.vertcat(*(names.get(name, 0.0) for name in own))
+        values = stacked(*(names.get(name, 0.0) for name in own))
         for order, level in enumerate(islice(levels, max(orders, default=-1) + 1)):
             if order in orders:
-                yield ca.substitute(level, ca.vertcat(*own.values()), ca.SX(values))
+                yield ca.substitute(level, stacked(*own.values()), symbolic(values))
 
 
 def gap(rule: Constraint, left: Any, right: Any) -> Any:
     """What is 0 for an equality, and at least 0 for an inequality."""
-    return -(left - right) if rule.relation == "<=" else left - right
+    return -minus(left, right) if rule.relation == "<=" else minus(left, right)
