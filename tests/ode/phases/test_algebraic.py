@@ -129,3 +129,79 @@ def test_an_equality_that_jumps_is_no_success():
 def test_what_cannot_be_reduced_is_refused(changes, cause):
     with pytest.raises(wb.ProblemError, match=cause):
         wb.ODEProblem(**PENDULUM | changes)
+
+
+@pytest.mark.parametrize(("end", "gravity"), [(1.5, 1), (1.5, 9.81), (4, 1)])
+@pytest.mark.parametrize("degrees", [60, 120, 150])
+def test_a_pendulum_with_every_final_value_swings_as_it_does_in_its_angle(end, gravity, degrees):
+    angle = np.radians(degrees)
+    common = {"time": {"end": end}, "controls": {"p": {}}, "objective": {"running": "p^2"}}
+    in_angle = wb.ODEProblem(
+        states={"a": {"initial": 0, "final": angle}, "w": {"initial": 0, "final": 0}},
+        dynamics={"a": "w", "w": f"p - {gravity}*sin(a)"},
+        **common,
+    )
+    cartesian = wb.ODEProblem(
+        states={
+            "r": {"size": 2, "initial": [0, -1], "final": [np.sin(angle), -np.cos(angle)]},
+            "v": {"size": 2, "initial": 0, "final": 0},
+        },
+        algebraic={"T": {}},
+        dynamics={"r": "v", "v": f"[0, -{gravity}] - T*r + p*[-r[1], r[0]]"},
+        constraints={"path": ["r @ r == 1"]},
+        **common,
+    )
+    solution = wb.solve(cartesian)
+    assert solution.success and solution.iterations < 30
+    assert solution.objective == pytest.approx(wb.solve(in_angle).objective, rel=2e-6)
+
+
+def test_end_values_on_the_constraint_are_never_refused():
+    for first, last in np.random.default_rng(0).uniform(-np.pi, np.pi, (30, 2)):
+        states = {
+            "x": {"initial": np.sin(first), "final": np.sin(last)},
+            "y": {"initial": np.cos(first), "final": np.cos(last)},
+            "vx": {"initial": 0, "final": 0},
+            "vy": {"initial": 0, "final": 0},
+        }
+        (reduced,) = wb.ODEProblem(**PENDULUM | {"states": states}).snapshot().reductions
+        assert (reduced.held, reduced.settled) == ((), 2)
+
+
+def test_an_algebraic_unknown_starts_on_the_root_within_its_bounds():
+    common = {
+        "time": {"end": 2},
+        "states": {"c": {"initial": 1e-3, "final": -1e-3}},
+        "controls": {"u": {}},
+        "dynamics": {"c": "u"},
+        "objective": {"running": "1e6*u^2 + 1e3*h"},
+    }
+    implicit = wb.ODEProblem(
+        algebraic={"h": {"min": 0}}, constraints={"path": ["h^2 - c*h == 1e-8"]}, **common
+    )
+    explicit = wb.ODEProblem(definitions={"h": "(c + sqrt(c^2 + 4e-8))/2"}, **common)
+    assert wb.solve(implicit).objective == pytest.approx(wb.solve(explicit).objective, rel=2e-6)
+
+
+def test_a_battery_starts_on_the_branch_of_small_currents():
+    common = {
+        "time": {"end": 3600},
+        "states": {"q": {"initial": 0.9, "final": 0.4}},
+        "dynamics": {"q": "-i/180000"},
+        "objective": {"sense": "maximize", "running": "P*(1 + 0.3*sin(t/600))"},
+    }
+    implicit = wb.ODEProblem(
+        controls={"P": {"min": 0, "max": 30000}},
+        algebraic={"i": {}, "U": {}},
+        constraints={"path": ["U == 300 + 100*q - 0.5*i", "P == U*i"]},
+        **common,
+    )
+    explicit = wb.ODEProblem(
+        controls={"i": {"min": 0, "max": 300}},
+        definitions={"P": "(300 + 100*q - 0.5*i)*i"},
+        constraints={"path": ["P <= 30000"]},
+        **common,
+    )
+    solution = wb.solve(implicit)
+    assert solution.objective == pytest.approx(wb.solve(explicit).objective, rel=2e-6)
+    assert solution.verify().ok

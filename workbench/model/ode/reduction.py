@@ -231,7 +231,7 @@ class _Analysis:
         z, t = self._points[0], self._times[0]
         rows = stacked(*levels, level)
         function = ca.Function("rows", [self._z, self._t], [rows, ca.jacobian(rows, self._z)])
-        z = _projected(lambda z: [a.full()[:-1] for a in function(z, t)], z)
+        z = _projected(lambda z: [a.full()[:-1] for a in function(z, t)], z, np.abs(z))
         values, slopes = (a.full() for a in function(z, t))
         return bool(
             abs(values[-1, 0])
@@ -270,7 +270,13 @@ class _Analysis:
         kept = ca.substitute(stacked(*self.kept), self._z[:count], states)
         rows = ca.substitute(stacked(known, kept), self._t, self._span[0 if early else 1])
         function = ca.Function("start", [self._z], [rows, ca.jacobian(rows, self._z)])
-        z = _projected(lambda z: [a.full() for a in function(z)], self._points[0])
+        # The known values come first, since a compromise from afar can be a false minimum.
+        z = _projected(
+            lambda z: [a.full()[: known.numel()] for a in function(z)],
+            self._points[0],
+            np.abs(self._points[0]),
+        )
+        z = _projected(lambda z: [a.full() for a in function(z)], z, np.abs(self._points[0]))
         sizes = np.abs(z) + np.abs(self._points[0])
         values, slopes = (np.nan_to_num(a.full()) for a in function(z))
         needed = _independent(slopes * sizes)[known.numel() :]
@@ -320,9 +326,10 @@ class _Analysis:
         return stacked(*known), after
 
 
-def _projected(rows: Callable[[np.ndarray], list[np.ndarray]], z: np.ndarray) -> np.ndarray:
+def _projected(
+    rows: Callable[[np.ndarray], list[np.ndarray]], z: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
     """A point near z at which the rows vanish, by Gauss–Newton steps."""
-    sizes = np.abs(z)
     for _ in range(_PROJECTIONS):
         values, slopes = rows(z)
         if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
@@ -330,7 +337,7 @@ def _projected(rows: Callable[[np.ndarray], list[np.ndarray]], z: np.ndarray) ->
         norms = np.maximum(np.linalg.norm(slopes * sizes, axis=1, keepdims=True), 1e-300)
         step = np.linalg.lstsq(slopes * sizes / norms, (values / norms)[:, 0], rcond=1e-10)[0]
         z = z - sizes * step
-        if np.abs(step).max() < 1e-14:
+        if np.abs(step).max(initial=0.0) < 1e-14:
             break
     return z
 

@@ -70,12 +70,14 @@ def observed_sizes(instance: Instance, trajectory: Trajectory, former: np.ndarra
     others = slice(instance.states.stop, None)
     sizes[others] = np.maximum(sizes, np.minimum(former, weights @ np.abs(z)))[others]
     sizes[instance.times] = former[instance.times]  # a time's distance from 0 says nothing
+    sizes[instance.equations.drifts] = former[instance.equations.drifts]
     return np.maximum(sizes, _LEAST_SHARE * former)
 
 
 def scaling_for(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -> Scaling:
     """Scale each row by how much it changes when the unknowns move by their sizes."""
-    equations = instance.equations
+    equations, sizes = instance.equations, sizes.copy()
+    sizes[equations.drifts] = 0.0
     tau, ends = places(instance), trajectory.ends()
     # At the guess itself a derivative often vanishes, so look to either side as well.
     steps = (
@@ -101,7 +103,10 @@ def scaling_for(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -
         end[0] += _FITTED * len(data) * each[0]
     point[0] = end[0] = point[0] + end[0]
     point[1 : 1 + equations.states] = sizes[instance.states]
-    return Scaling(sizes, np.where(point > 0, point, 1.0), np.where(end > 0, end, 1.0))
+    point, end = np.where(point > 0, point, 1.0), np.where(end > 0, end, 1.0)
+    # A drift is nearly zero, but it is measured like the equality that it is added to.
+    sizes[equations.drifts] = point @ equations.point.block.depends[:, equations.drifts]
+    return Scaling(sizes, point, end)
 
 
 def _spread(

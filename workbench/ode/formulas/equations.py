@@ -82,6 +82,10 @@ class Equations:
         self.controls = inside.controls.numel() + inside.slacks.numel()
         self.parameters = statics.numel()
         self.margins = self.parameters - shared.statics.numel()  # those that the user does not see
+        self.drifts = slice(
+            self.states + self.controls + ends.margins.numel(),
+            self.states + self.controls + self.margins,
+        )  # in z
         tallies = ca.SX.sym("q", self.states - inside.states.numel())
         z = stacked(inside.states, tallies, inside.controls, inside.slacks, statics)
         self._point_inputs = [z, shared.tau, shared.constants]

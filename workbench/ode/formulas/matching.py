@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from workbench.ode.formulas.instance import Instance, Trajectory
 
-_NEWTON_STEPS = 8  # these unknowns mostly enter linearly
+_NEWTON_STEPS = 8  # parameters mostly enter linearly
+_ROOT_STEPS = 30  # from afar, each step halves the distance to the root of a quadratic
+_MET = 1e-6  # of an equality's terms
+_STARTS = 1.0, -1.0, 1e4  # for a root that a bound, a pole or a flat stretch hides from zero
 _WINDOWS = 40  # over which a measured state's rise is compared with its rate; more would see noise
 
 
@@ -26,7 +30,7 @@ def matched(instance: Instance, guess: Trajectory, use_guess: bool) -> Trajector
         if i in instance.variables and instance.variables[i].name in models
     ]
     if algebraic := [index for index in unguessed if instance.variables[index].algebraic]:
-        z = consistent(instance, guess.points(), guess.grid.tau, algebraic)
+        z = consistent(instance, guess.points(), guess.grid.tau, algebraic, _STARTS)
         guess = replace(guess, controls=z[:, instance.controls])
     parameters = [index for index in unguessed if index >= instance.parameters.start]
     return (
@@ -72,20 +76,48 @@ def _with_parameters(
 
 
 def consistent(
-    instance: Instance, z: np.ndarray, tau: np.ndarray, unknowns: list[int]
+    instance: Instance,
+    z: np.ndarray,
+    tau: np.ndarray,
+    unknowns: list[int],
+    starts: Sequence[float] = (),
 ) -> np.ndarray:
-    """z with these entries moved by Newton's method, until the path equalities hold."""
-    block, z = instance.equations.point.block, z.copy()
-    rows = slice(1 + instance.states.stop, block.equalities.stop)
-    jacobian, last = np.zeros((len(z), *block.depends.shape)), np.full(len(z), np.inf)
-    best = z.copy()
-    for _ in range(_NEWTON_STEPS):
-        values, jacobian[:, block.rows, block.columns] = block.linearize(z, tau, instance.constants)
-        miss = np.abs(values[:, rows]).sum(axis=1)
-        if not (better := miss < last / 2).any():
-            break
-        best[better], last[better] = z[better], miss[better]
-        slopes = np.nan_to_num(jacobian[:, rows][..., unknowns], posinf=0, neginf=0)
-        z[:, unknowns] -= (np.linalg.pinv(slopes) @ np.nan_to_num(values[:, rows, None]))[..., 0]
-        z[:, unknowns] = z[:, unknowns].clip(*instance.box_at(tau)[..., unknowns])
+    """z with these entries moved by Newton's method, until the path equalities hold.
+
+    Where it finds no root from z, it tries each of `starts`.
+    """
+    best, misses = _roots(instance, z, tau, unknowns)
+    for start in starts:
+        if (open_ := np.flatnonzero(misses > _MET)).size:
+            other = z[open_]
+            other[:, unknowns] = start
+            found, own = _roots(instance, other, tau[open_], unknowns)
+            met = own <= _MET
+            best[open_[met]], misses[open_[met]] = found[met], own[met]
     return best
+
+
+def _roots(
+    instance: Instance, z: np.ndarray, tau: np.ndarray, unknowns: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best iterate at each point, and its residuals relative to the terms that make them up."""
+    block, z = instance.equations.point.block, z.copy()
+    rows, box = slice(1 + instance.states.stop, block.equalities.stop), instance.box_at(tau)
+    jacobian = np.zeros((len(z), *block.depends.shape))
+    best, least = z.copy(), np.full(len(z), np.inf)
+    for _ in range(_ROOT_STEPS):
+        z[:, unknowns] = z[:, unknowns].clip(*box[..., unknowns])
+        values, jacobian[:, block.rows, block.columns] = block.linearize(z, tau, instance.constants)
+        slopes = np.nan_to_num(jacobian[:, rows], posinf=0, neginf=0)
+        # The other equalities are for the controls to meet.
+        values = values[:, rows] * (block.depends[rows][:, unknowns].any(axis=1))
+        terms = np.abs(values) + np.abs(slopes * z[:, None]).sum(axis=2)
+        miss = (np.abs(values) / np.maximum(terms, 1e-300)).sum(axis=1)
+        better = miss < least
+        best[better], least[better] = z[better], miss[better]
+        if (least <= _MET).all():
+            break
+        z[:, unknowns] -= (
+            np.linalg.pinv(slopes[..., unknowns]) @ np.nan_to_num(values[..., None])
+        )[..., 0]
+    return best, least

@@ -79,10 +79,13 @@ def replay(
                 )
         worst = breach.max(axis=0)
         if part is point:
-            # Beside a switch, a limit on a control may be broken for an instant.
-            brief = point.block.inequalities.start + np.flatnonzero(equations.steered)
+            # Beside a switch, a constraint on a control may be broken for an instant.
+            brief = np.flatnonzero(point.block.depends[:, instance.controls].any(axis=1))
             means = breach[:, brief].reshape(grid.intervals, len(_PLACES), -1).mean(axis=1)
-            worst[brief] = 100 * grid.widths @ means
+            # The mesh leaves an equality ten times the room of a limit.
+            worst[brief] = np.where(brief < point.block.equalities.stop, 10, 100) * (
+                grid.widths @ means
+            )
         relative += list((np.minimum(worst, breach.max(axis=0)) / rows)[first:])
     gaps = np.abs(states - grid.interpolate_states(trajectory.states, tau)).max(axis=0)
     total = float(equations.sign * (cost + at_ends[0, 0] + instance.misfit(true)))
