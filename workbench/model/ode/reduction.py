@@ -345,7 +345,7 @@ def _projected(
 def _independent(rows: np.ndarray) -> np.ndarray:
     """For each row, whether it lies outside the span of those before it."""
     basis, found = np.empty((0, rows.shape[1])), []
-    for row in rows:
+    for row in rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True, initial=0.0), 1e-300):
         rest = row - basis.T @ (basis @ row)
         found.append(np.linalg.norm(rest) > _DEPENDENT * np.linalg.norm(row))
         basis = np.vstack([basis, rest / np.linalg.norm(rest)]) if found[-1] else basis

@@ -319,6 +319,12 @@ class Equations:
         )
 
     @property
+    def row_labels(self) -> tuple[str, ...]:
+        """Of the point block's rows, and then of the ends'."""
+        point, ends = ((*part.equalities, *part.inequalities) for part in (self.point, self.ends))
+        return "the running cost", *point, "the terminal cost", *ends
+
+    @property
     def lifted(self) -> bool:
         return bool(self.point.lifted.size or self.ends.lifted.size)
 

@@ -11,6 +11,7 @@ from workbench.ode.adaptivity.minimum_principle import BetterControl, better_con
 from workbench.ode.formulas.instance import Instance
 from workbench.ode.formulas.jumps import jumps_along
 from workbench.ode.newton.events import Event, Halt
+from workbench.ode.newton.unseen import unseen_breach
 from workbench.ode.path.goal import Arrival
 from workbench.ode.results.exactness import lifting_is_exact
 from workbench.ode.results.outcome import Outcome
@@ -29,6 +30,9 @@ _NOTABLE = 1e-5  # the least relative gain of a better control, since it is a fi
 def verdict(arrival: Arrival, adaptive: bool) -> Outcome:
     answer, accuracy, status = arrival.here, arrival.accuracy, arrival.status
     nlp, estimate, notes = answer.position.nlp, accuracy.estimate + arrival.pinning, []
+    if label := unseen_breach(answer.position):
+        cause = f"{label} does not hold. It is far steeper near the guess; try its logarithm."
+        return Outcome(Status.STALLED, cause, answer=answer)
     if jumped := _discontinuity(answer) or _drift(answer, estimate):
         return jumped
     if label := _infinite_on_an_edge(answer):
@@ -135,9 +139,7 @@ def _infinite_on_an_edge(answer: Event) -> str | None:
         close = max(_SEAM * nlp.scaling.sizes[state], NOTHING)
         z[np.abs(z[:, state] - edge) < close, state] = edge
     share = nlp.grid.weights @ np.isinf(plain.values(z, nlp.grid.tau))
-    point = plain.equations.point
-    labels = "the running cost", *point.equalities, *point.inequalities
-    return labels[share.argmax()] if share.max() > _USELESS else None
+    return plain.equations.row_labels[share.argmax()] if share.max() > _USELESS else None
 
 
 def exactly_lifted(outcome: Outcome, answer: Event, tol: float) -> Outcome:

@@ -23,10 +23,8 @@ def stuck_on(event: Event) -> str:
     breaches = np.abs(np.concatenate([position.at.c, np.minimum(position.g(event.mu), 0.0)]))
     breaches *= np.concatenate([nlp.c_weights, nlp.g_weights])
     if breaches.sum() > _BROKEN:
-        point, ends = equations.point, equations.ends
-        labels = ("", *point.equalities, *point.inequalities, "", *ends.equalities)
         row = nlp.layout.c.start + int(breaches.argmax())
-        label = (*labels, *ends.inequalities)[nlp.layout.row_kinds[row]]
+        label = equations.row_labels[nlp.layout.row_kinds[row]]
         return f"Furthest from holding is {label}{when(int(nlp.layout.row_points[row]))}."
     index = int(np.abs(position.stationarity(event.mu)).argmax())
     return f"Furthest from optimal is {nlp.name_of(index)}{when(int(nlp.layout.x_points[index]))}."
@@ -42,7 +40,7 @@ def edge_notes(instance: Instance) -> str:
         z, value = plain.generic.copy(), plain.given(key)[state]
         z[state] = value - side * 1e-9 * (abs(value) or 1.0)
         rows = tabulate(part.block.values, z[None], np.full(1, 0.5), plain.constants)[0][0]
-        label = ("the running cost", *part.equalities, *part.inequalities)[np.isnan(rows).argmax()]
+        label = plain.equations.row_labels[np.isnan(rows).argmax()]
         name = plain.variables[state].name
         notes.append(
             f"A root or logarithm in {label} is singular at the {key} value {name} = {value:g}; "

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.ode.newton.events import Event, PathPoint
+from workbench.ode.newton.unseen import unseen_breach
 from workbench.ode.results.exactness import lifting_is_exact
 from workbench.status import Status
 
@@ -45,7 +46,8 @@ class Evidence:
         # A verdict with an answer rests on a replay, which sees more than the mesh does.
         if outcome.status is Status.INFEASIBLE and self._feasible and not outcome.answer:
             outcome = Outcome(Status.STALLED, "A trajectory that meets the constraints was seen.")
-        if outcome.status in _LOST and math.isnan(outcome.error_estimate) and (best := self._best):
+        best, lost = self._best, outcome.status in _LOST and math.isnan(outcome.error_estimate)
+        if lost and best and not unseen_breach(best.position):
             reached = f"The best point is returned; its estimated error is {best.error:.1e}."
             return Outcome(outcome.status, f"{outcome.cause} {reached}".strip(), best.error, best)
         return outcome
