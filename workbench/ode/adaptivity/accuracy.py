@@ -12,6 +12,7 @@ from workbench.ode.newton.events import PathPoint
 _BARRIER_SHARE, _MESH_SHARE, _NEWTON_SHARE = 0.2, 0.6, 0.1  # of the tolerance
 # The tolerance is for the objective. These may be that many times larger, relative to their sizes.
 _LOCAL, _INTERPOLATION, _VIOLATION = 10.0, 100.0, 10.0
+_FEASIBLE = 1e-8  # a scaled violation that rounding allows on any mesh
 _ZERO = 1e-2  # of the objective's size, times the tolerance: less counts as zero
 NOTHING = 1e-20  # of the objective's first size: a penalty on a square rounds to about this
 _STIFFEST = 1e6  # the same for a multiplier, which a penalty on an absolute value sets
@@ -66,6 +67,9 @@ class Accuracy:
 
     @property
     def converged(self) -> bool:
+        # Where the objective is zero, so are the multipliers, and it does not feel a violation.
+        if self.is_zero and self._position.violation(self._mu) > max(self.tol, _FEASIBLE):
+            return False
         return self._newton <= _NEWTON_SHARE * self.tol * self._reference + 1e-14 * (1 + self.size)
 
     @cached_property
