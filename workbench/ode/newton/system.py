@@ -14,6 +14,7 @@ from workbench.ode.collocation.transcription import Evaluation, Point, Transcrip
 from workbench.ode.linalg.sparse_ldl import EXACT
 from workbench.ode.newton import complementarity
 from workbench.ode.newton.curvature import shift_shares
+from workbench.ode.newton.drag import drag, excused
 
 T = TypeVar("T")
 _ROUGH = 1e-5  # the relative residual of a linear solve that need not be exact
@@ -113,7 +114,10 @@ class Position:
         off = self.point.w * self.point.eta / mu - 1
         centring = max(math.sqrt(self.nlp.g_weights @ off**2), np.abs(off).max(initial=0.0) / 10)
         size = 1 + self.nlp.c_weights @ np.abs(self.point.lam) / 100
-        residual = max(np.abs(self.stationarity(mu)).sum() / size, self.violation(mu))
+        pulls = np.abs(self.stationarity(mu))
+        residual = max(
+            (pulls.sum() - excused(self.nlp, self.point.x, pulls, mu)) / size, self.violation(mu)
+        )
         rounding = _ROUNDING * len(self.point.x) * (50 + np.abs(self.point.x).max())
         return max(centring, (residual - rounding * self.nlp.scaling.steepness) / (10 * mu))
 
@@ -156,6 +160,7 @@ class NewtonSystem:
         self._hessian = self.nlp.hessian(position.point, self._stiffness)
         self._jacobian = self.nlp.jacobian(position.at)
         self.shift, self.accuracy = 0.0, EXACT
+        self._drag: np.ndarray | float = 0.0
         self.negative = -1  # directions of negative curvature; −1 if singular or unfactored
 
     @classmethod
@@ -168,8 +173,9 @@ class NewtonSystem:
         return cls(position, (eta, w, np.full(len(w), -1.0)), softness)
 
     def rough(self, mu: float) -> NewtonSystem:
-        """This system with less accurate solves while μ is large: the next step corrects them."""
+        """This system with its drag, and less accurate while μ is large: the next step corrects."""
         self.accuracy = min(max(100 * mu, EXACT), _ROUGH)
+        self._drag = drag(self.nlp, self.position.point.x, mu)
         return self
 
     def factor(self, shift: float = 0.0, shares: np.ndarray | float = 1.0) -> bool:
@@ -181,7 +187,11 @@ class NewtonSystem:
         """Factor without the inertia, which costs half as much again."""
         self.shift = shift
         self.nlp.saddle_point.factor(
-            self._hessian, self._jacobian, shift * shares, self._softness, self.accuracy
+            self._hessian,
+            self._jacobian,
+            shift * shares + self._drag,
+            self._softness,
+            self.accuracy,
         )
 
     def is_convex(self) -> bool:

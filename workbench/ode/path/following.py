@@ -14,6 +14,7 @@ from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.transcription import Transcription
 from workbench.ode.grid import Grid
 from workbench.ode.iterate import Phase
+from workbench.ode.newton.drag import hold_lengths
 from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, within
 from workbench.ode.newton.ringing import DampingSchedule, damped
 from workbench.ode.newton.system import Position
@@ -187,6 +188,8 @@ class Follower:
             profile = profile_of(old.instance, resampled(trajectory, grid), scaling.sizes)
             scaling = replace(scaling, profile=profile)
         nlp = Transcription(old.instance, grid or old.grid, scaling)
+        if old.dragged is not None:
+            hold_lengths(nlp)
         unit = old.scaling.objective / scaling.objective
         mu, former_mu = (min(FIRST_MU, unit * value) for value in (mu, max(mu, here.mu)))
         self._mesh.forget_estimate()
@@ -220,7 +223,9 @@ class Follower:
                 return end.value
             yield event
             costs.append(event.position.at.objective)
-            self._mesh.cautious |= len(costs) >= _LABORIOUS
+            if len(costs) == _LABORIOUS:
+                self._mesh.cautious = True
+                hold_lengths(event.position.nlp)
             gap = event.mu * event.position.nlp.g_weights.sum()
             if len(costs) >= _STEPS_PER_LEVEL and costs[-_STEPS_PER_LEVEL // 2] - costs[-1] < gap:
                 break
