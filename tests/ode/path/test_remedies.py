@@ -82,7 +82,6 @@ RESCUED = {
     "ignore the guess": awkward("huge_range_for_infinity"),
     "drop the earlier multipliers": after_sqp,
     "penalty method": badly_guessed("windshear", 9),
-    "fill the sphere of the controls": plain(wb.load(Path(__file__).with_name("low_thrust.toml"))),
     "simulate the guess": plain(capped_epidemic()),
     "30 times the duration": swing_up(0.3),
     "1,000 times the duration": car_in_a_valley,
@@ -129,3 +128,9 @@ def test_a_solution_tells_its_remedies_and_keeps_them():
     (name,) = solution.remedies
     assert name in str(solution) and solution.report()["remedies"] == [name]
     assert wb.load_solution(solution.to_bytes()).remedies == (name,)
+
+
+@pytest.mark.slow
+def test_a_unit_vector_of_thrust_needs_no_guess():
+    solution = wb.solve(wb.load(Path(__file__).with_name("low_thrust.toml")))
+    assert solution.success and solution.objective == pytest.approx(0.2201791, rel=2e-6)

@@ -1,5 +1,7 @@
 """Algebraic unknowns, and equalities on the states that must be differentiated."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -205,3 +207,31 @@ def test_a_battery_starts_on_the_branch_of_small_currents():
     solution = wb.solve(implicit)
     assert solution.objective == pytest.approx(wb.solve(explicit).objective, rel=2e-6)
     assert solution.verify().ok
+
+
+def test_a_singular_arc_with_its_rates_as_algebraic_unknowns():
+    sections = tomllib.loads(wb.example("goddard").to_toml())
+    for key in ("format", "kind", "scene"):
+        sections.pop(key, None)
+    rates = sections["dynamics"]
+    path = [f"push == {rates['v']}", f"burn == {rates['m']}"]
+    rates |= {"v": "push", "m": "burn"}
+    problem = wb.ODEProblem(
+        **sections, algebraic={"push": {}, "burn": {}}, constraints={"path": path}
+    )
+    solution = wb.solve(problem)
+    assert solution.success and solution.iterations < 120
+    assert solution.objective == pytest.approx(wb.solve(wb.example("goddard")).objective, rel=2e-6)
+
+
+def test_the_minimum_principle_sees_through_an_algebraic_unknown():
+    problem = wb.ODEProblem(
+        time={"end": 1},
+        states={"x": {"initial": 0}},
+        controls={"u": {"min": -2, "max": 2}},
+        algebraic={"z": {}},
+        dynamics={"x": "z"},
+        objective={"running": "u^2", "terminal": "-x"},
+        constraints={"path": ["z == u^3"]},
+    )
+    assert wb.solve(problem).objective == pytest.approx(4 - 8, rel=1e-6)  # u = 0 is a local optimum

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.ode.formulas.instance import Trajectory
+from workbench.ode.formulas.matching import consistent
 from workbench.ode.formulas.pointwise import tabulate
 from workbench.ode.newton.system import Position
 
@@ -78,6 +79,8 @@ def _falls(position: Position, mu: float, points: np.ndarray) -> tuple[np.ndarra
     z = _candidates(position, points)
     flat = z.reshape(-1, z.shape[2])
     tau = np.tile(instance.evaluation_tau(nlp.grid)[points], len(z))
+    if instance.algebraic:
+        flat[:] = consistent(instance, flat, tau, instance.algebraic)
     if part.lifted.size:
         flat[:, part.lifted] = tabulate(part.exact, flat, tau, instance.constants)[0]
     rows = instance.values(flat, tau).reshape(*z.shape[:2], -1)
@@ -106,6 +109,7 @@ def _candidates(position: Position, points: np.ndarray) -> np.ndarray:
     alone = np.where(np.eye(count, dtype=bool), _LEVELS[:, None, None], np.nan).reshape(-1, count)
     together = np.random.default_rng(0).choice(_LEVELS[::3], (_MIXTURES * (count > 1), count))
     shares = np.vstack([np.full(count, np.nan), alone, together])[:, None]
+    shares[..., [index - own.start for index in instance.algebraic]] = np.nan  # they follow
     candidates = z[None].repeat(len(shares), axis=0)
     candidates[..., own] = np.where(np.isnan(shares), z[:, own], low + shares * (high - low))
     if instance.equations.closings:  # a control can rest on a closed kink that it should leave

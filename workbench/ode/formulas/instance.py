@@ -108,6 +108,7 @@ class Instance:
         self.variables.update(
             enumerate(structure.parameters, self.controls.stop + equations.margins)
         )
+        self.algebraic = [index for index, own in self.variables.items() if own.algebraic]
         self._set_bounds()
 
     def _set_bounds(self) -> None:

@@ -20,6 +20,8 @@ from workbench.ode.pool import Pooled
 # Unknowns without a partner (controls, end conditions) are regularised; refinement undoes that.
 _PRIMAL_FLOOR = 1e-11
 _DUAL_FLOOR = 1e-10
+# A path equality adds 1/floor to the Hessian. The rounding of that must not drown a small pivot.
+_PATH_FLOOR = 1e-8
 EXACT = 1e-7  # the relative residual of a solve
 _REFINEMENTS = 6  # refinement that needs more has stopped converging
 
@@ -167,7 +169,8 @@ class SaddlePoint:
 
 def floors(x_weights: np.ndarray, c_weights: np.ndarray) -> np.ndarray:
     """The regularisation of the diagonal."""
-    return np.concatenate([_PRIMAL_FLOOR * x_weights, -_DUAL_FLOOR * c_weights])
+    dual = np.where(c_weights < 1, _PATH_FLOOR, _DUAL_FLOOR)  # the ends have the weight 1
+    return np.concatenate([_PRIMAL_FLOOR * x_weights, -dual * c_weights])
 
 
 def refined(

@@ -18,7 +18,6 @@ from workbench.ode.path.switch_moves import with_switches_moved
 from workbench.ode.path.warm import hint_from
 from workbench.ode.results.solution import ODESolution
 from workbench.ode.start.attempts import NEWTON, Attempt
-from workbench.ode.start.balls import filled
 from workbench.ode.start.reaching import FIRST_MU
 from workbench.ode.start.stretching import stretched
 from workbench.ode.symbols.kinks import Lift
@@ -180,7 +179,7 @@ def _second_start(plan: Plan, first: Event, used: Attempt) -> Plan:
 _SIMULATED, _SHOT = Attempt(1e-4, 100, simulate=True), Attempt(1e-4, 100, shoot=True)
 _UNGUESSED = Attempt(1e-3, 80, use_guess=False)
 
-# The first that answers a failure is used. docs/benchmarks.md has what each is worth.
+# The first that answers a failure is used.
 # fmt: off
 REMEDIES = (
     Remedy("halve the step in log μ", Failure.TOO_FAR, _half_step),
@@ -193,8 +192,6 @@ REMEDIES = (
     Remedy("ignore the guess", Failure.LOST, _start(_UNGUESSED, lambda plan: not plan.earlier)),
 
     Remedy("drop the earlier multipliers", Failure.NO_ANSWER, _earlier_trajectory),
-    Remedy("fill the sphere of the controls", Failure.NO_ANSWER,
-           _start(Attempt(1e-3, 200, in_ball=True), lambda plan: filled(plan.instance))),
     Remedy("penalty method", Failure.NO_ANSWER, _start(Attempt(1e-3, 200))),
     Remedy("simulate the guess", Failure.NO_ANSWER, _start(_SIMULATED)),
     Remedy("30 times the duration", Failure.NO_ANSWER,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,11 +16,10 @@ from workbench.ode.formulas import guess
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.grid import Grid
 from workbench.ode.newton.barrier import BarrierSteps, NotConvexError, unbounded
-from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, shown_as, until, within
+from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, until, within
 from workbench.ode.newton.penalty import Penalty
 from workbench.ode.newton.system import Position
 from workbench.ode.start import shooting
-from workbench.ode.start.balls import filled
 from workbench.ode.start.probing import guessed_sizes
 from workbench.ode.start.reaching import FIRST_MU, interior, reach_path
 from workbench.status import Status
@@ -32,7 +30,6 @@ _OUTGROWN_STATE = 10.0  # the same for a move of a state, in its size at that ti
 _REGROWTHS = 10  # of the scales. With `_OUTGROWN` they span more than `_ENDLESS`.
 _ENDLESS = 1e11  # a fall of the objective, in its first scale, that counts as unbounded
 _SEARCH_INTERVALS = 25  # enough to find the shape of most solutions
-_NEAR_MU = 1e-3  # at which a related problem's path shows the shape of its optimum
 _NOISE = 0.01  # of each size: breaks symmetries, and leaves a good guess good
 _MOST_SHAKES = 100  # each 8% stronger, so that the last spans twenty sizes
 
@@ -45,7 +42,6 @@ class Attempt:
     simulate: bool = False
     shoot: bool = False  # search among random controls
     use_guess: bool = True  # the user's guesses, and the middles of ranges
-    in_ball: bool = False  # first with the spheres of the controls filled
     finer: int = 1  # pieces of each interval
     early_exit: bool = True  # of the penalty method, at the first sign of infeasibility
     convex_only: bool = False  # Newton steps give up at the first negative curvature
@@ -58,8 +54,6 @@ def begin(
     instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None = None
 ) -> Reaching:
     """One attempt to reach the path at `FIRST_MU`, from the hint or else from the guess."""
-    if attempt.in_ball and (ball := filled(instance)):
-        hint = yield from _shape_from(ball, instance, grid, attempt)
     rough = instance.grid(_SEARCH_INTERVALS, adaptive=True)
     if not attempt.early_exit or grid.intervals <= 2 * rough.intervals:
         return (yield from _search(instance, grid, attempt, hint))
@@ -75,29 +69,6 @@ def begin(
         nlp, coarse.trajectory(point.x), coarse.multipliers(point, FIRST_MU), FIRST_MU
     )
     return (yield from within(attempt.steps, reach_path(position, FIRST_MU, 0.5, "start")))
-
-
-def _shape_from(
-    ball: Instance, instance: Instance, grid: Grid, attempt: Attempt
-) -> Generator[Event, None, Trajectory]:
-    """Nearly the optimum of a problem with the same unknowns."""
-
-    def steps() -> Reaching:
-        found = yield from begin(ball, grid, attempt)
-        yield found
-        return (
-            yield from within(attempt.steps, reach_path(found.position, _NEAR_MU, 0.5, "start"))
-        )
-
-    def on_the_sphere(event: Event) -> Event:
-        own = event.position.nlp
-        trajectory = own.trajectory(event.position.point.x)
-        rows = scaling.scaling_for(instance, trajectory, own.scaling.sizes)
-        position = interior(Transcription(instance, own.grid, rows), trajectory)
-        return Event(position, event.mu, "start", event.details)
-
-    near = (yield from shown_as(on_the_sphere, steps())).position
-    return near.nlp.trajectory(near.point.x)
 
 
 def _search(instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None) -> Reaching:

@@ -88,7 +88,6 @@ def _integrated(instance: Instance, z: np.ndarray, within_bounds: bool = True) -
     entries = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
     jacobian = np.zeros((len(z), count, count))
     times = _times(instance)
-    algebraic = [index for index, variable in instance.variables.items() if variable.algebraic]
     for index, step in enumerate(np.diff(times.ravel())):
         now, tau = z[:, index], np.full(len(z), times.flat[index])
         knot, within = divmod(index + 1, times.shape[1])
@@ -96,7 +95,7 @@ def _integrated(instance: Instance, z: np.ndarray, within_bounds: bool = True) -
             after = instance.jumped(knot, now[:, :count], now[:, instance.parameters])
             z[:, index + 1, :count] = np.where(np.isfinite(after), after, now[:, :count])
             continue
-        if algebraic:
+        if algebraic := instance.algebraic:
             now[:] = consistent(instance, now, tau, algebraic)
             z[:, index + 1, algebraic] = now[:, algebraic]
         values, slopes = block.linearize(now, tau, instance.constants)
