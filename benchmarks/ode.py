@@ -67,7 +67,7 @@ def ours(load: Callable[[], ODESnapshot], solver: wb.CentralPath) -> tuple[Times
     problem = load()
     standard = equations.equations_of(problem)
     for part in (standard.point, standard.ends):
-        part.compact.derive()
+        _ = part.compact.expansion
     for _ in range(2):
         clock.append(time.process_time())
         solution = solver.solve(problem)

@@ -153,12 +153,6 @@ class Block:
         """The pairs of z that enter the formulas' own curvature."""
         return self._second_order[2]
 
-    def derive(self) -> None:
-        """Do now what a first solve would: differentiate, and get ready for many points."""
-        for function, late in ((self.values, 0), (self.linearization, 0), (self.expansion, 1)):
-            with SYMBOLIC_LOCK:
-                program_of(function, late)
-
     @cached_property
     def depends(self) -> np.ndarray:
         """Whether row i depends on unknown j."""

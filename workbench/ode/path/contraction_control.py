@@ -12,6 +12,8 @@ from workbench.ode.start.reaching import reach_path
 
 _CORRECTIONS = 4  # if more are needed, barrier steps are quicker
 _SIGMA = 0.05  # at first, and for barrier steps
+_STRAIGHT = 0.05  # a contraction at which the tangent has hardly missed the path
+_BOLD, _BOLDEST = 1e-2, 1e-6  # the least σ, and the least where the path is that straight
 
 
 def correct(
@@ -74,7 +76,9 @@ class ContractionControl:
             predicted = here.position.moved(tangent) if tangent.w.size else here.position
             there, count = yield from correct(predicted, mu, centering)
             if there:
-                self._sigma = max(self._sigma ** (1.5, 1.2, 0.9)[min(count, 3) - 1], 0.01)
+                straight = count == 1 and there.details["contraction"] < _STRAIGHT
+                power = (3.0, 1.5, 0.9)[min(count, 3) - 1]
+                self._sigma = max(self._sigma**power, _BOLDEST if straight else _BOLD)
                 return there
             self._failures += 1
             self._pause = 4**self._failures
