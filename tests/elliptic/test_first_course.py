@@ -353,3 +353,11 @@ def test_bounds_that_meet_fix_the_control_on_the_central_path(sigma):
     assert solution.objective == pytest.approx(
         wb.solve(wb.EllipticProblem(control=narrow, **shared), mesh=12).objective
     )
+
+
+@pytest.mark.parametrize("radius", [0.13, 0.19, 0.37])
+def test_two_meshes_that_agree_by_chance_do_not_hide_the_error(radius):
+    target = f"where((x - 0.5)^2 + (y - 0.5)^2 < {radius}^2, 1, 0)"
+    problem = wb.EllipticProblem(alpha=1e-3, target=target, control={"min": 0, "max": 20})
+    coarse, fine = (wb.SemismoothNewton(mesh=n).solve(problem) for n in (32, 512))
+    assert coarse.error_estimate > abs(coarse.objective / fine.objective - 1) / 2

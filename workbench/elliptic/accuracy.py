@@ -48,8 +48,9 @@ def mesh_error(problem: EllipticSnapshot, resolution: Resolution, objective: flo
         error = 4 / 3 * abs(objective - _objective(problem, resolution, 1))
     else:
         change = abs(objective - coarser)
-        ratio = abs(coarser - coarsest) / change if change and not math.isnan(coarsest) else 4
-        error = change / (min(max(ratio, 2), 4) - 1)
+        before = 4 * change if math.isnan(coarsest) else abs(coarser - coarsest)
+        change = max(change, before / 4)  # two meshes that agree better than that do so by chance
+        error = change / (max(before / change, 2) - 1) if change else 0.0
     return error / (abs(objective) or 1.0)
 
 
