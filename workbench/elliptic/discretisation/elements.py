@@ -82,25 +82,31 @@ def _lame(problem: EllipticSnapshot, basis: skfem.Basis) -> list[list]:
     """The blocks of −νΔy − (λ + ν)∇div y."""
     nu, dilatation = problem.constants["nu"], problem.constants["lambda"]
     axes = range(problem.domain.dimension)
-
+    slopes = [_slopes(basis, axis) for axis in axes]
+    weights = sparse.diags_array(basis.dx.ravel())
+    weighted = [(weights @ own).T.tocsr() for own in slopes]
+    products = {(i, j): weighted[i] @ slopes[j] for i in axes for j in axes[i:]}
+    shear = nu * sum(products[i, i] for i in axes)
     local = nu + dilatation * (len(axes) == 2)
-
-    def block(i: int, j: int) -> sparse.spmatrix:
-        def form(y: skfem.DiscreteField, v: skfem.DiscreteField, _: dict) -> np.ndarray:
-            shear = nu * dot(grad(y), grad(v)) if i == j else 0.0
-            return local * grad(y)[j] * grad(v)[i] + shear
-
-        return skfem.BilinearForm(form).assemble(basis)
-
-    upper = {(i, j): block(i, j) for i in axes for j in axes[i:]}
-    blocks = [[upper[i, j] if i <= j else upper[j, i].T.tocsr() for j in axes] for i in axes]
+    blocks = [
+        [local * (products[i, j] if i <= j else products[j, i].T.tocsr()) for j in axes]
+        for i in axes
+    ]
+    for i in axes:
+        blocks[i][i] += shear
     if len(axes) == 2:
         return blocks
     # Quadratic tetrahedra would lock, so λ resists only each cell's mean change of volume.
-    constants = basis.with_element(skfem.ElementTetP0())
-    stiffness = sparse.diags(dilatation / basis.dx.sum(axis=1))
-    means = [
-        skfem.BilinearForm(lambda y, q, _, i=i: grad(y)[i] * q).assemble(basis, constants)
-        for i in axes
-    ]
+    cells, points = basis.dx.shape
+    integral = sparse.kron(sparse.eye_array(cells), np.ones((1, points)), format="csr") @ weights
+    stiffness = sparse.diags_array(dilatation / basis.dx.sum(axis=1))
+    means = [integral @ own for own in slopes]
     return [[blocks[i][j] + means[i].T @ stiffness @ means[j] for j in axes] for i in axes]
+
+
+def _slopes(basis: skfem.Basis, axis: int) -> sparse.csr_array:
+    """From values at the nodes to the derivative at each quadrature point of each cell."""
+    values = np.stack([function.grad[axis] for (function,) in basis.basis], axis=2)
+    nodes = np.broadcast_to(basis.element_dofs.T[:, None], values.shape)
+    starts = np.arange(0, values.size + 1, values.shape[2], dtype=nodes.dtype)
+    return sparse.csr_array((values.ravel(), nodes.ravel(), starts), (basis.dx.size, basis.N))
