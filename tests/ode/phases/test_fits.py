@@ -148,3 +148,23 @@ def test_readings_from_pandas_with_a_column_of_errors():
     entry = {"model": "x", "data": frame, "t": "time", "value": "y", "sigma": "error"}
     problem = decay(T, SEEN, measurements={"x": entry})
     assert wb.loads(problem.to_toml()).snapshot().structure.measurements[0].sigma == (0.1, 0.2, 0.3)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_half_saturation_constant_needs_no_guess(seed, unit):
+    t, random = np.linspace(0, 10, 25), np.random.default_rng(seed)
+    true = solve_ivp(lambda _, x: -2 * x / (1 + x), (0, 10), [5], t_eval=t, rtol=1e-9).y[0]
+    readings = {"t": t, "value": unit * random.normal(true, 0.02), "sigma": 0.02 * unit}
+    solution = wb.solve(
+        wb.ODEProblem(
+            time={"end": 10},
+            parameters={"rate": {"min": 0}, "half": {"min": 0}},
+            states={"x": {"initial": 5 * unit}},
+            dynamics={"x": "-rate*x/(half + x)"},
+            measurements={"x": {"model": "x"} | readings},
+        )
+    )
+    assert solution.success and solution.iterations < 40
+    for name, value in {"rate": 2 * unit, "half": unit}.items():
+        assert abs(solution.fit.estimates[name] - value) < 4 * solution.fit.standard_errors[name]

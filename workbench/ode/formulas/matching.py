@@ -13,6 +13,7 @@ _NEWTON_STEPS = 8  # parameters mostly enter linearly
 _ROOT_STEPS = 30  # from afar, each step halves the distance to the root of a quadratic
 _MET = 1e-6  # of an equality's terms
 _STARTS = 1.0, -1.0, 1e4  # for a root that a bound, a pole or a flat stretch hides from zero
+_SIZES = 3  # states whose size is tried as a start
 _WINDOWS = 40  # over which a measured state's rise is compared with its rate; more would see noise
 
 
@@ -54,25 +55,34 @@ def _with_parameters(
     firsts = np.unique(np.linspace(0, grid.intervals, _WINDOWS, endpoint=False).astype(int))
     nodes = guess.states[:, states][grid.node_rows]
     rises = np.add.reduceat(nodes[:, -1] - nodes[:, 0], firsts)
-    z, best, least = guess.points(), guess.parameters, np.inf
-    jacobian = np.zeros((len(z), *block.depends.shape))
+    jacobian = np.zeros((len(grid.tau), *block.depends.shape))
 
     def summed(rates: np.ndarray) -> np.ndarray:
         return np.add.reduceat((rates.T * grid.weights).T, grid.scheme.stages * firsts)
 
-    for _ in range(_NEWTON_STEPS):
-        values, jacobian[:, block.rows, block.columns] = block.linearize(
-            z, grid.tau, instance.constants
-        )
-        miss = ((summed(values[:, rows]) - rises) / sizes).ravel()
-        slopes = (summed(jacobian[:, rows][..., free]) / sizes[:, None]).reshape(len(miss), -1)
-        if not (miss @ miss < 0.9 * least and np.isfinite(slopes).all()):
-            break
-        best, least = z[0, instance.parameters].copy(), miss @ miss
-        norms = np.maximum(np.linalg.norm(slopes, axis=0), 1e-300)
-        step = np.linalg.lstsq(slopes / norms, miss, rcond=1e-6)[0] / norms
-        z[:, free] = np.clip(z[:, free] - step, instance.lower[free], instance.upper[free])
-    return replace(guess, parameters=best)
+    def fitted(start: np.ndarray | float) -> tuple[float, np.ndarray]:
+        z, best, least = guess.points(), guess.parameters, np.inf
+        z[:, free] = np.clip(start, instance.lower[free], instance.upper[free])
+        for _ in range(_NEWTON_STEPS):
+            values, jacobian[:, block.rows, block.columns] = block.linearize(
+                z, grid.tau, instance.constants
+            )
+            miss = ((summed(values[:, rows]) - rises) / sizes).ravel()
+            slopes = (summed(jacobian[:, rows][..., free]) / sizes[:, None]).reshape(len(miss), -1)
+            if not (miss @ miss < 0.9 * least and np.isfinite(slopes).all()):
+                break
+            best, least = z[0, instance.parameters].copy(), miss @ miss
+            norms = np.maximum(np.linalg.norm(slopes, axis=0), 1e-300)
+            step = np.linalg.lstsq(slopes / norms, miss, rcond=1e-6)[0] / norms
+            z[:, free] = np.clip(z[:, free] - step, instance.lower[free], instance.upper[free])
+        return least, best
+
+    own = np.subtract(free, instance.parameters.start)
+    fits = [fitted(guess.parameters[own])]
+    if (fits[0][1][own] == guess.parameters[own]).any():
+        # Zero can be a trap, as for K in x/(K + x). Such a parameter is about as large as a state.
+        fits += map(fitted, {1.0, *(sizes[:_SIZES] / 3)})
+    return replace(guess, parameters=min(fits, key=lambda fit: fit[0])[1])
 
 
 def consistent(
