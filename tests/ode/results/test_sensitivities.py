@@ -1,5 +1,7 @@
 """Derivatives by the constants against differences, and warm starts."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from closed_forms import problem
@@ -136,9 +138,13 @@ def test_any_earlier_run_serves_as_a_start(name):
 def test_barrier_steps_go_on_from_a_slack_that_the_corrector_left_negative():
     solver = wb.CentralPath(intervals=200, adaptive=False)
     before = wb.example("vanderpol_state").snapshot()
-    after = before.with_constants(alpha=1.1 * before.constants["alpha"])
-    run = solver.iterate(after, solver.solve(before))
-    slacks = [(each.step.phase, min(w.min() for w in each.w.values())) for each in run]
-    assert any(least < 0 for phase, least in slacks if phase == "corrector")
-    assert min(least for phase, least in slacks if phase == "barrier") > 0
-    assert run.solution.success
+    start, handovers = solver.solve(before), 0
+    for factor in (1.05, 1.1, 1.2, 1.4, 0.8):
+        run = solver.iterate(before.with_constants(alpha=factor * before.constants["alpha"]), start)
+        slacks = [(each.step.phase, min(w.min() for w in each.w.values())) for each in run]
+        handovers += sum(
+            least < 0 and then == "barrier" for (_, least), (then, _) in pairwise(slacks)
+        )
+        assert all(least > 0 for phase, least in slacks if phase == "barrier")
+        assert run.solution.success
+    assert handovers

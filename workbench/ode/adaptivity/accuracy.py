@@ -13,6 +13,7 @@ _BARRIER_SHARE, _MESH_SHARE, _NEWTON_SHARE = 0.2, 0.6, 0.1  # of the tolerance
 # The tolerance is for the objective. These may be that many times larger, relative to their sizes.
 _LOCAL, _INTERPOLATION, _VIOLATION = 10.0, 100.0, 10.0
 _FEASIBLE = 1e-8  # a scaled violation that rounding allows on any mesh
+_SETTLED = 0.2  # of the objective: its change from one mesh to the next
 _ZERO = 1e-2  # of the objective's size, times the tolerance: less counts as zero
 NOTHING = 1e-20  # of the objective's first size: a penalty on a square rounds to about this
 _STIFFEST = 1e6  # the same for a multiplier, which a penalty on an absolute value sets
@@ -35,7 +36,9 @@ class Accuracy:
         # What the objective is worth here. Its size at the guess may be that of a heavy penalty.
         self.unit = min(1.0, max(size + gap, prices, forces / _STIFFEST, least))
         tiny = size + gap < _ZERO * tol * nlp.scaling.steepness
-        if tiny and (size < least or size + gap < self._objective_error / 2):
+        change = abs(nlp.coarser_objective / nlp.scaling.objective - position.at.objective)
+        settled = change < _SETTLED * size  # then it is no mere error, whatever the estimate says
+        if tiny and (size < least or (not settled and size + gap < self._objective_error / 2)):
             self.is_zero, self.unit = True, nlp.scaling.steepness  # it has fallen with μ and mesh
         else:
             self.is_zero = size < _ZERO * tol * self.unit

@@ -73,6 +73,7 @@ class Transcription:
         self.instance, self.grid, self.scaling = instance, grid, scaling
         self.damping = np.atleast_2d(damping)  # by interval and state; see ringing.py
         self.dragged: np.ndarray | None = None  # entries of x; see drag.py
+        self.coarser_objective = math.nan  # unscaled, on the mesh before this one
         self.layout = layout = layout_of(instance, grid)
         self._costs, self._c, self._g = layout.costs, layout.c, layout.g
         readings = (data.copy() for _, data in instance.readings)

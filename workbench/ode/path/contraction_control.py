@@ -76,7 +76,7 @@ class ContractionControl:
             predicted = here.position.moved(tangent) if tangent.w.size else here.position
             there, count = yield from correct(predicted, mu, centering)
             if there:
-                straight = count == 1 and there.details["contraction"] < _STRAIGHT
+                straight = count == 1 and _is_straight(here, there)
                 power = (3.0, 1.5, 0.9)[min(count, 3) - 1]
                 self._sigma = max(self._sigma**power, _BOLDEST if straight else _BOLD)
                 return there
@@ -84,6 +84,12 @@ class ContractionControl:
             self._pause = 4**self._failures
             self._sigma = max(self._sigma, _SIGMA)
         return (yield from fall_back(here, tangent, mu, centering))
+
+
+def _is_straight(here: PathPoint, there: PathPoint) -> bool:
+    """A cost that still falls with μ may yet need new scales, so it rules out a bold step."""
+    before, after = here.position.at.objective, there.position.at.objective
+    return there.details["contraction"] < _STRAIGHT and abs(after - before) < abs(after) / 2
 
 
 def predictor(here: PathPoint, mu: float) -> Point:

@@ -188,6 +188,8 @@ class Follower:
             profile = profile_of(old.instance, resampled(trajectory, grid), scaling.sizes)
             scaling = replace(scaling, profile=profile)
         nlp = Transcription(old.instance, grid or old.grid, scaling)
+        objective = here.position.at.objective * old.scaling.objective
+        nlp.coarser_objective = objective if grid else old.coarser_objective
         if old.dragged is not None:
             hold_lengths(nlp)
         unit = old.scaling.objective / scaling.objective
