@@ -235,3 +235,17 @@ def test_the_minimum_principle_sees_through_an_algebraic_unknown():
         constraints={"path": ["z == u^3"]},
     )
     assert wb.solve(problem).objective == pytest.approx(4 - 8, rel=1e-6)  # u = 0 is a local optimum
+
+
+def test_a_final_value_holds_before_the_jump_onto_an_equality():
+    problem = wb.ODEProblem(
+        states={"x": {"initial": 0}},
+        controls={"u": {}},
+        dynamics={"x": "u"},
+        objective={"running": "u^2"},
+        phases={
+            "go": {"end": 1, "states": {"x": {"final": 1}}},
+            "stay": {"end": 2, "jump": {"x": "x + 1"}, "constraints": {"path": ["x == 2"]}},
+        },
+    )
+    assert wb.solve(problem).objective == pytest.approx(1, rel=1e-6)

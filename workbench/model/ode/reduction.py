@@ -16,10 +16,7 @@ import casadi as ca
 import numpy as np
 
 from workbench.errors import ProblemError, shown
-from workbench.model.formulas.arithmetic import (
-    stacked,
-    symbolic,
-)
+from workbench.model.formulas.arithmetic import stacked, symbolic
 from workbench.model.formulas.formula import Formula, part
 from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.model.formulas.syntax import Node
@@ -306,7 +303,7 @@ class _Analysis:
     def _known_at_start(self) -> tuple[ca.SX, ca.SX]:
         """What is zero at the start, and the states there, in terms of those just before it."""
         phase, states = self._phase, self._z[: len(self._phase.states)]
-        known, after = [], symbolic(states)
+        known, after = [], ca.SX(states)  # a copy, which the jumps overwrite
         if self._index:
             earlier = self._structure.phases[self._index - 1]
             names = self._symbols.names | {c.name: 0.0 for c in earlier.controls}
