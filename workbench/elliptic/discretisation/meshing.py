@@ -72,9 +72,8 @@ def size(problem: EllipticSnapshot, resolution: Resolution) -> tuple[int, int]:
         nodes, coupled = nodes * (12 if domain.dimension == 2 else 7), domain.dimension
     slices = clock.steps + 3 if (clock := clock_of(problem, resolution)) else 1
     if operator.nonlinear:
-        coupled = (
-            slices // 2 * (1 if domain.dimension == 2 else 8) or 1
-        )  # each step has its factors
+        # Each step has its own factors.
+        coupled = slices // 2 * (1 if domain.dimension == 2 else 8) or 1
     return nodes * problem.components * slices, 0 if has_transform(problem) else nodes * coupled
 
 

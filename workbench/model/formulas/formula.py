@@ -12,9 +12,7 @@ from typing import Any
 
 from workbench.errors import ProblemError, shown, suggestion
 from workbench.model import limits
-from workbench.model.formulas.arithmetic import (
-    ARITHMETIC,
-)
+from workbench.model.formulas.arithmetic import ARITHMETIC
 from workbench.model.formulas.from_sympy import is_sympy, sympy_text
 from workbench.model.formulas.functions import (
     ARITY,

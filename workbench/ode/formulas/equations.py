@@ -17,12 +17,7 @@ from itertools import chain
 import casadi as ca
 import numpy as np
 
-from workbench.model.formulas.arithmetic import (
-    split,
-    stacked,
-    symbolic,
-    times,
-)
+from workbench.model.formulas.arithmetic import split, stacked, symbolic, times
 from workbench.model.formulas.formula import Formula
 from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.model.ode.snapshot import ODESnapshot

@@ -213,12 +213,10 @@ def inside_bounds(
 def undefined_row(instance: Instance, trajectory: Trajectory) -> str | None:
     """Names a formula without a finite value or derivative on the trajectory, if there is one."""
     equations = instance.equations
+    names, first_end = equations.row_labels, sum(equations.point.block.counts)
     places = [
-        (part.block, (cost, *part.equalities, *part.inequalities), z, tau)
-        for part, cost, z, tau in (
-            (equations.point, "the running cost", trajectory.points(), trajectory.grid.tau),
-            (equations.ends, "the terminal cost", trajectory.ends(), np.zeros(1)),
-        )
+        (equations.point.block, names[:first_end], trajectory.points(), trajectory.grid.tau),
+        (equations.ends.block, names[first_end:], trajectory.ends(), np.zeros(1)),
     ]
     for (misfit, data), own in zip(instance.readings, equations.structure.measurements):
         places.append(

@@ -9,9 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from workbench.model.formulas.arithmetic import (
-    stacked,
-)
+from workbench.model.formulas.arithmetic import stacked
 from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.ode.formulas.program import program_of
 from workbench.ode.formulas.tape import Tape

@@ -39,9 +39,8 @@ def _broken(nlp: Transcription, at: Evaluation, measure: np.ndarray) -> np.ndarr
     """For each formula, whether it is flat and far from holding, when x counts by `measure`."""
     layout = nlp.layout
     terms = np.abs(at.slopes) * measure[layout.columns]
-    terms[layout.formula_entries :] *= (
-        nlp.grid.widths.min()
-    )  # a difference is as large as its state
+    # A difference is as large as its state.
+    terms[layout.formula_entries :] *= nlp.grid.widths.min()
     breach = np.zeros(len(layout.row_kinds))
     breach[layout.c], breach[layout.g] = np.abs(at.c), np.maximum(-at.g, 0.0) * (nlp.relaxed == 0)
     level = np.bincount(layout.rows, terms, len(breach)) + breach

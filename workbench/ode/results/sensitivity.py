@@ -13,6 +13,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from workbench.model.formulas.arithmetic import stacked
 from workbench.model.formulas.formula import Formula, parse
 from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.model.ode.snapshot import ODESnapshot
@@ -44,7 +45,7 @@ def _chain_function(
     for name, formula in derived:
         names[name] = change[name] + formula.evaluate(names, functions)
     others = (formula.evaluate(names, functions) for formula in formulas)
-    following = ca.vertcat(ca.SX(0, 1), *(names[name] for name in change), *others)
+    following = stacked(*(names[name] for name in change), *others)
     slopes = ca.substitute(ca.jacobian(following, changes), changes, ca.SX.zeros(count))
     return ca.Function("chain", [values], [slopes])
 

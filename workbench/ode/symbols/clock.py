@@ -9,13 +9,7 @@ from typing import Any
 
 import casadi as ca
 
-from workbench.model.formulas.arithmetic import (
-    minus,
-    plus,
-    stacked,
-    times,
-    total,
-)
+from workbench.model.formulas.arithmetic import minus, plus, stacked, times, total
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.timeline import Timeline
 

@@ -9,12 +9,7 @@ from typing import Any
 
 import casadi as ca
 
-from workbench.model.formulas.arithmetic import (
-    minus,
-    stacked,
-    symbolic,
-    total,
-)
+from workbench.model.formulas.arithmetic import minus, stacked, symbolic, total
 from workbench.model.formulas.formula import Forms, Formula, part
 from workbench.ode.symbols.clock import SEAM
 from workbench.ode.symbols.inside import Inside

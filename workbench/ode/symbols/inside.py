@@ -9,11 +9,7 @@ from typing import Any
 import casadi as ca
 
 from workbench.model.data.tables import Table
-from workbench.model.formulas.arithmetic import (
-    split,
-    stacked,
-    symbolic,
-)
+from workbench.model.formulas.arithmetic import split, stacked, symbolic
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.structure import Constraint
 from workbench.ode.symbols.edges import guarded

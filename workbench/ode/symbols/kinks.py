@@ -23,10 +23,7 @@ import casadi as ca
 import numpy as np
 
 from workbench.model.data.tables import Table
-from workbench.model.formulas.arithmetic import (
-    stacked,
-    symbolic,
-)
+from workbench.model.formulas.arithmetic import stacked, symbolic
 
 
 class Lift(IntEnum):

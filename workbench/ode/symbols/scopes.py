@@ -7,10 +7,7 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from workbench.model.formulas.arithmetic import (
-    plus,
-    stacked,
-)
+from workbench.model.formulas.arithmetic import plus, stacked
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.structure import ODEStructure, Phase
 from workbench.ode.symbols.clock import Clock

@@ -10,12 +10,7 @@ from typing import Any
 
 import casadi as ca
 
-from workbench.model.formulas.arithmetic import (
-    minus,
-    split,
-    stacked,
-    symbolic,
-)
+from workbench.model.formulas.arithmetic import minus, split, stacked, symbolic
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.reduction import PhaseSymbols, Reduced
 from workbench.model.ode.structure import Constraint, ODEStructure, Variable
