@@ -36,6 +36,8 @@ class Files:
     folder: str | os.PathLike | None = None
     uploads: Mapping[str, bytes] = field(default_factory=dict)
     saved: bool = False  # they belong to a saved run, which must open even if its mesh is faulty
+    # What has been parsed, since several tables or measurements often share one file.
+    sheets: dict = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def read(self, name: str) -> bytes:
         if name in self.uploads:

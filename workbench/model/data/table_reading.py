@@ -201,9 +201,12 @@ def from_sheet(
     else:
         raise ProblemError("Expected a pandas Series or DataFrame.", f"{place}.data")
     try:
-        sheet = (
-            read_sheet(data, int(skip), chosen) if "file" in entry else frame_sheet(entry["data"])
-        )
+        if "file" not in entry:
+            sheet = frame_sheet(entry["data"])
+        elif (source := (data, int(skip), chosen)) in files.sheets:
+            sheet = files.sheets[source]
+        else:
+            sheet = files.sheets[source] = read_sheet(*source)
         read = (
             read_grid(sheet, decimal)
             if grid

@@ -8,7 +8,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 import casadi as ca
 import numpy as np
@@ -38,6 +38,8 @@ def _as_ieee(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
 plus = _operation(operator.add, ca.OP_ADD)
 minus = _operation(operator.sub, ca.OP_SUB)
 times = _operation(operator.mul, ca.OP_MUL)
+less = _operation(operator.lt, ca.OP_LT)
+at_most = _operation(operator.le, ca.OP_LE)
 ARITHMETIC = {
     "+": plus,
     "-": minus,
@@ -62,4 +64,4 @@ def stacked(*parts: Any) -> ca.SX:
 
 
 def split(column: ca.SX) -> list[ca.SX]:
-    return [column[index] for index in range(column.numel())]
+    return cast(list[ca.SX], column.elements())

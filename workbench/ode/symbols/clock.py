@@ -9,7 +9,7 @@ from typing import Any
 
 import casadi as ca
 
-from workbench.model.formulas.arithmetic import minus, plus, stacked, times, total
+from workbench.model.formulas.arithmetic import at_most, less, minus, plus, stacked, times, total
 from workbench.model.formulas.formula import Formula
 from workbench.model.ode.timeline import Timeline
 
@@ -36,14 +36,19 @@ class Clock:
         share = minus(times(self.segments, tau), self._by_segment(range(self.segments)))
         self.t = plus(begin, times(length, share))
 
+    def pace_with(self, length: ca.SX) -> Any:
+        """`pace`, where this one symbol stands for the length of each free segment."""
+        lengths = zip(self.timeline.lengths, self.lengths)
+        return times(self.segments, self._by_segment([own if f else length for f, own in lengths]))
+
     def _within(self, segments: tuple[int, ...]) -> Any:
         """1 where τ lies in one of these segments, else 0."""
         runs = []
         for _, run in groupby(enumerate(segments), lambda pair: pair[1] - pair[0]):
             first, *rest = (segment for _, segment in run)
             last = (rest or [first])[-1] + 1
-            after = self.tau > first / self.segments + SEAM if first else 1.0
-            before = self.tau <= last / self.segments + SEAM if last < self.segments else 1.0
+            after = less(first / self.segments + SEAM, self.tau) if first else 1.0
+            before = at_most(self.tau, last / self.segments + SEAM) if last < self.segments else 1.0
             runs.append(times(after, before))
         return total(runs)
 

@@ -184,6 +184,8 @@ class ODEReader:
 
     def _data(self, value: Any, place: str) -> Any:
         """What TOML can hold. Every value has been read before, unless all phases replace it."""
+        if isinstance(value, str | bool) or (isinstance(value, float) and value % 1 > 0):
+            return value  # the parser is slow for long lists
         with at(place):
             value = self._context.plain(value, self._context.arrays)
             if isinstance(value, Mapping):
@@ -200,10 +202,7 @@ class ODEReader:
                 return value
             if isinstance(value, numbers.Real) and abs(value) == math.inf:
                 return str(float(value))
-            is_plain = (
-                isinstance(value, float) and value % 1 > 0
-            )  # the parser is slow for long lists
-            return float(value) if is_plain else parse(value).source
+            return parse(value).source
 
 
 def _no_end(text: PhaseText) -> ProblemError:
