@@ -44,6 +44,12 @@ def test_twice_as_many_uniform_intervals_are_still_worse(name):
     assert abs(uniform.objective - exact) > abs(adaptive.objective - exact)
 
 
+def test_a_problem_without_inequalities_merges_its_idle_intervals():
+    grid = wb.solve(wb.example("hypersensitive")).trajectory.grid
+    middle = np.searchsorted(grid.breaks, 0.5) - 1
+    assert grid.widths[middle] > 3 / wb.CentralPath().intervals
+
+
 def test_windshear_takes_few_steps_on_meshes_of_few_sizes():
     problem = wb.example("windshear").snapshot()
     runs = [wb.solve(problem.with_constants(wind=wind)) for wind in np.linspace(0.9, 1.1, 7)]

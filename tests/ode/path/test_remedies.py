@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from awkward import AWKWARD, BOXED, FREE, car, epidemic, slow_swing_up, where
+from awkward import AWKWARD, BOXED, FREE, car, epidemic, slow_swing_up
 from closed_forms import problem
 from gallery import with_random_guess
 
@@ -21,15 +21,8 @@ def plain(described):
     return lambda: (described, {})
 
 
-def rendezvous():
-    states = {
-        "x": (0.05, 0, "a"),
-        "y": (1.8, 0, "b"),
-        "a": (-0.71, 0, "3*x + 2*b + u"),
-        "b": (0.895, 0, "-2*a + v"),
-        "m": (1, None, "-0.03*sqrt(u^2 + v^2)"),
-    }
-    return problem(8, states, {"u": {}, "v": {}}, 0, "-m", **where(path=["u^2 + v^2 <= 9"]))
+def root_at_the_start():
+    return problem(2, {"x": (0, 9, "u*sqrt(x)")}, FREE, "u^2"), {"tol": 1e-8}
 
 
 def capped_epidemic():
@@ -73,12 +66,11 @@ def after_sqp():
 
 RESCUED = {
     "halve the step in log μ": awkward("time_guess_far_too_long"),
-    "retreat along the path": awkward("shortest_way_at_any_pace"),
+    "retreat along the path": root_at_the_start,
     "let time stretch": plain(car(0.55, -0.92, -1.84)),
     "move the mesh with a switch": plain(
         problem(1, {"x": (0, None, "u")}, BOXED, "u*(t - 0.3) - u^2 + where(t > 0.8, u, 0)")
     ),
-    "refine only at the path's end": plain(rendezvous()),
     "ignore the guess": awkward("huge_range_for_infinity"),
     "drop the earlier multipliers": after_sqp,
     "penalty method": badly_guessed("windshear", 9),

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import brentq
 
 import workbench as wb
+from workbench.ode.formulas.pointwise import tabulate
 from workbench.plots import solution_plots
 
 ANSWERS = json.loads((Path(__file__).parent / "problems/answers.json").read_text(encoding="utf-8"))
@@ -291,3 +292,32 @@ def test_the_replay_applies_jumps_and_sees_a_wrong_one(solved):
     other = wb.load_solution(solution.to_bytes())
     other.trajectory.states[other.trajectory.grid.end_rows[2] :] += 0.5
     assert not other.verify().ok
+
+
+def slalom(gates):
+    return wb.ODEProblem(
+        states={"r": {"size": 2, "initial": 0}, "v": {"size": 2, "initial": 0, "final": 0}},
+        controls={"a": {"size": 2}},
+        dynamics={"r": "v", "v": "a"},
+        objective={"terminal": "tf"},
+        constraints={"path": ["a @ a <= 4"]},
+        phases={
+            f"gate{i}": {"duration": {}, "states": {"r": {"final": [3 * i + 3, (-1) ** i]}}}
+            for i in range(gates)
+        },
+    )
+
+
+def test_a_control_that_turns_along_its_ball_needs_no_fine_mesh():
+    solution, reference = wb.solve(slalom(3)), wb.solve(slalom(3), tol=1e-9)
+    assert solution.objective == pytest.approx(reference.objective, rel=1e-6)
+    assert solution.intervals <= 240 and solution.verify().ok
+
+
+def test_values_in_each_phases_own_time_are_those_of_the_whole_block():
+    position = wb.solve(slalom(4), tol=1e-2).position()
+    instance, z, tau = position.nlp.instance, position.trajectory.points(), position.nlp.grid.tau
+    point = instance.equations.point
+    assert point.compact.size < point.block.size == z.shape[1]
+    whole = tabulate(point.block.values, z, tau, instance.constants)[0]
+    assert instance.values(z, tau) == pytest.approx(whole, rel=1e-13)

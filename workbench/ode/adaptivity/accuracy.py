@@ -53,9 +53,9 @@ class Accuracy:
     def at_end(self) -> bool:
         return self._mu <= 1.5 * self.last_mu
 
-    def aim(self, mu: float) -> tuple[float, bool]:
+    def aim(self, mu: float, close: float = 2.0) -> tuple[float, bool]:
         """μ, or the last μ if that is close, and whether the path ends there."""
-        return (self.last_mu, True) if mu < 2 * self.last_mu else (mu, False)
+        return (self.last_mu, True) if mu < close * self.last_mu else (mu, False)
 
     @cached_property
     def _newton(self) -> float:
@@ -77,8 +77,8 @@ class Accuracy:
 
     @cached_property
     def _error(self) -> MeshError:
-        nlp, point = self._position.nlp, self._position.point
-        trajectory, duals = nlp.trajectory(point.x), nlp.multipliers(point, self._mu)
+        position, nlp = self._position, self._position.nlp
+        trajectory, duals = position.trajectory, position.multipliers(self._mu)
         return mesh_error(nlp.instance, trajectory, duals, nlp.scaling, nlp.damping, self._panels)
 
     @cached_property
@@ -97,9 +97,11 @@ class Accuracy:
         )
 
     @property
-    def switches(self) -> np.ndarray:
-        """The intervals in which, or beside which, a control jumps."""
-        return self._error.jump > 0.05
+    def orders(self) -> np.ndarray:
+        """What bounds each interval's order: a switch in or beside it, or a curved limit."""
+        error = self._error
+        curved = error.overshoot > error.objective / 2  # a parabola cannot stay on it
+        return np.where(error.jump > 0.05, 2.0, np.where(curved, 3.0, np.inf))
 
     @property
     def mesh(self) -> float:

@@ -21,7 +21,7 @@ _JUMP = 0.7  # of a control's size, between two points
 def as_elastic(position: Position, instance: Instance, mu: float) -> Position:
     """The plain problem's trajectory at an even pace, with its multipliers."""
     own, (clock, pace) = position.nlp, _columns(instance)
-    plain = own.trajectory(position.point.x)
+    plain = position.trajectory
     states = np.insert(plain.states, clock, plain.grid.state_tau, axis=1)
     trajectory = replace(plain, states=states, controls=np.insert(plain.controls, pace, 1, axis=1))
     sizes = np.insert(own.scaling.sizes, [clock, own.instance.controls.start + pace], 1.0)
@@ -33,7 +33,7 @@ def as_elastic(position: Position, instance: Instance, mu: float) -> Position:
             rows.steeper(rows.objective / own.scaling.objective), steepness=own.scaling.steepness
         ),
     )
-    duals, (c, g, end_c) = own.multipliers(position.point, mu), _plain_rows(instance)
+    duals, (c, g, end_c) = position.multipliers(mu), _plain_rows(instance)
     duals = replace(
         duals,
         lam=_widened(duals.lam, c, 0.0),
@@ -47,7 +47,7 @@ def as_elastic(position: Position, instance: Instance, mu: float) -> Position:
 def as_plain(position: Position, plain: Transcription, mu: float) -> Position:
     """The elastic iterate on the mesh that its clock shows, in the problem of `plain`."""
     own, (clock, pace) = position.nlp, _columns(position.nlp.instance)
-    trajectory, duals = own.trajectory(position.point.x), own.multipliers(position.point, mu)
+    trajectory, duals = position.trajectory, position.multipliers(mu)
     grid = Grid(_cells(trajectory, pace)[:: own.grid.scheme.stages])
     states, controls = (
         np.delete(trajectory.states, clock, 1),
@@ -70,7 +70,7 @@ def as_plain(position: Position, plain: Transcription, mu: float) -> Position:
 def aligned(position: Position, mu: float, intervals: int) -> Position:
     """The same motion at an even pace, on a mesh that has a break at each switch."""
     own, (clock, pace) = position.nlp, _columns(position.nlp.instance)
-    old, duals = own.trajectory(position.point.x), own.multipliers(position.point, mu)
+    old, duals = position.trajectory, position.multipliers(mu)
     cells = _cells(old, pace)
     times = np.interp(old.grid.tau, np.r_[0.0, np.cumsum(old.grid.weights)], cells)
     kept = np.flatnonzero(old.controls[:, pace] > _SQUEEZED)

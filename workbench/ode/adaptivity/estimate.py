@@ -22,13 +22,14 @@ _CORNER = 0.03  # half the share of an interval by which a corner can be off uns
 
 @dataclass(frozen=True, eq=False)
 class MeshError:
-    """One figure for each interval. All but the first are relative to typical sizes."""
+    """One figure for each interval. All but the first and last are relative to typical sizes."""
 
     objective: np.ndarray  # its share of the objective's error
     local: np.ndarray  # the error that it passes on to later states
     interpolation: np.ndarray  # the largest error of the states inside it
     violation: np.ndarray  # of constraints on the states inside it
     jump: np.ndarray  # of the controls, at its ends
+    overshoot: np.ndarray  # the part of `objective` from controls that leave a mixed limit
 
 
 def mesh_error(
@@ -85,9 +86,10 @@ def mesh_error(
         (inner_error / size).max(axis=1),
         (at.excess.max(axis=1) / g_sizes)[:, ~steered].max(axis=1, initial=0.0),
         (control_jumps / scaling.sizes[controls]).max(axis=1, initial=0.0),
+        parts[-1][:, instance.equations.mixed].sum(axis=1),
     )
     # Where a formula is undefined between the points, the error is as large as the thing itself.
-    fallback = scaling.objective, 1.0, 1.0, 1.0, 1.0
+    fallback = scaling.objective, 1.0, 1.0, 1.0, 1.0, 0.0
     return MeshError(
         *(np.where(np.isfinite(f), f, big * at.grid.widths) for f, big in zip(figures, fallback))
     )

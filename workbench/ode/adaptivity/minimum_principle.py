@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def better_control(position: Position, mu: float, least_gain: float) -> BetterCo
     falls, z = _falls(position, mu, np.arange(len(tau)))
     if (gain := float(weights @ falls)) <= least_gain:
         return None
-    trajectory = replace(nlp.trajectory(position.point.x), controls=z[:, controls])
+    trajectory = replace(position.trajectory, controls=z[:, controls])
     return BetterControl(gain, float(tau[falls.argmax()]), trajectory)
 
 
@@ -55,7 +56,7 @@ def _revived(position: Position, mu: float, least_gain: float) -> BetterControl 
     if len(instance.equations.structure.phases) == 1:
         return None
     segments = instance.equations.timeline.free_segments
-    usual = instance.timing(nlp.trajectory(point.x).parameters).lengths.mean()
+    usual = instance.timing(position.trajectory.parameters).lengths.mean()
     for segment, index in zip(segments, nlp.layout.parameter_index[-len(segments) :]):
         if point.x[index] * nlp.sizes[index] > _VANISHED * usual:
             continue
@@ -84,7 +85,7 @@ def _falls(position: Position, mu: float, points: np.ndarray) -> tuple[np.ndarra
     if part.lifted.size:
         flat[:, part.lifted] = tabulate(part.exact, flat, tau, instance.constants)[0]
     rows = instance.values(flat, tau).reshape(*z.shape[:2], -1)
-    lam = nlp.multipliers(position.point, mu).lam[points, instance.states]
+    lam = position.multipliers(mu).lam[points, instance.states]
     first = 1 + instance.states.stop  # of the constraints
     hamiltonian = (rows[..., 0] + (lam * rows[..., 1:first]).sum(axis=2)) / nlp.scaling.objective
     scaled = rows / nlp.scaling.point_rows
@@ -100,15 +101,14 @@ def _candidates(position: Position, points: np.ndarray) -> np.ndarray:
     nlp = position.nlp
     instance, count = nlp.instance, len(nlp.instance.problem.structure.controls)
     own = slice(instance.controls.start, instance.controls.start + count)
-    z = nlp.trajectory(position.point.x).points()[points]
+    z = position.trajectory.points()[points]
     lower, upper = instance.box(nlp.grid.point_segments[points], own)
     reach = _REACH * nlp.scaling.sizes[own]
     low = np.where(np.isfinite(lower), lower, z[:, own] - reach)
     high = np.where(np.isfinite(upper), upper, z[:, own] + reach)
     # Shares of each range, where NaN keeps a control as it is.
     alone = np.where(np.eye(count, dtype=bool), _LEVELS[:, None, None], np.nan).reshape(-1, count)
-    together = np.random.default_rng(0).choice(_LEVELS[::3], (_MIXTURES * (count > 1), count))
-    shares = np.vstack([np.full(count, np.nan), alone, together])[:, None]
+    shares = np.vstack([np.full(count, np.nan), alone, _mixtures(count)])[:, None]
     shares[..., [index - own.start for index in instance.algebraic]] = np.nan  # they follow
     candidates = z[None].repeat(len(shares), axis=0)
     candidates[..., own] = np.where(np.isnan(shares), z[:, own], low + shares * (high - low))
@@ -118,3 +118,8 @@ def _candidates(position: Position, points: np.ndarray) -> np.ndarray:
         nudged[..., own] = np.clip(z[:, own] + moves, lower, upper)
         return np.concatenate([candidates, nudged])
     return candidates
+
+
+@cache
+def _mixtures(count: int) -> np.ndarray:
+    return np.random.default_rng(0).choice(_LEVELS[::3], (_MIXTURES * (count > 1), count))

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.ode.collocation.transcription import Transcription
-from workbench.ode.formulas.guess import complete, inside_bounds
-from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
+from workbench.ode.formulas.guess import inside_bounds
+from workbench.ode.formulas.instance import Multipliers, Trajectory
 from workbench.ode.grid import Grid
 from workbench.ode.newton import complementarity
 from workbench.ode.newton.system import Position
@@ -26,13 +26,14 @@ def adapted(
     grid: Grid,
     summed: np.ndarray,
     peak: np.ndarray,
-    switches: np.ndarray,
+    orders: np.ndarray,
     aim: float,
     keep: np.ndarray,
     most: int,
 ) -> Grid:
     """A mesh on which Σ summed and max peak are expected to be below `aim`.
 
+    `orders` are the most at which each interval's error can fall.
     Intervals far better than needed merge with a neighbour, except across the breaks in `keep`.
     The count of intervals is rounded up, but not beyond `most`.
     """
@@ -42,8 +43,8 @@ def adapted(
         np.concatenate([density[1:2], density, density[-2:-1]]) if len(widths) > 1 else np.zeros(3)
     )
     rough = density > 30 * np.minimum(padded[:-2], padded[2:])
-    order = np.where(switches, 2.0, np.where(rough, _ROUGH_ORDER, _ORDER))
-    power = 1 / np.where(order < _ORDER, order, _ORDER + 1)
+    order = np.minimum(orders, np.where(rough, _ROUGH_ORDER, _ORDER))
+    power = 1 / np.where(order > _ROUGH_ORDER, order + 1, order)  # rough spots stay single
     wanted = np.ceil((summed / (aim * _THRESHOLDS[:, None])) ** power).clip(1)
     enough = (summed / wanted**order).sum(axis=1) <= aim
     choice = int(enough.argmax()) if enough.any() else -1
@@ -56,7 +57,7 @@ def adapted(
 
     idle = (2**_ORDER * summed < 0.02 * aim * _THRESHOLDS[choice]) & (2**_ORDER * peak < 0.02 * aim)
     calm = np.concatenate([[True], pieces == 1, [True]])
-    idle &= calm[:-2] & calm[2:] & ~switches  # a switch that fits the mesh by luck may yet move
+    idle &= calm[:-2] & calm[2:] & (orders > 2)  # a switch that fits the mesh by luck may yet move
     merge = idle[:-1] & idle[1:] & ~np.isin(grid.breaks[1:-1], keep)
     dropped = np.zeros(len(widths), dtype=bool)
     for index in np.flatnonzero(merge):
@@ -101,8 +102,6 @@ def prolongated(
     kept = (stays[:-1] & stays[1:] & (np.diff(places) == 1)).repeat(old.scheme.stages)[:, None]
     controls = np.where(kept, trajectory.controls, limited_controls(instance, trajectory).controls)
     moved = resampled(replace(trajectory, controls=controls), grid)
-    if instance.equations.norms:
-        moved = _inside_cones(instance, trajectory, moved)
     # Multipliers of state constraints may be nearly Dirac measures: keep their mass.
     mass = np.vstack([0 * duals.eta[:1], np.cumsum(old.weights[:, None] * duals.eta, axis=0)])
     old_cells, cells = (np.concatenate([[0.0], np.cumsum(g.weights)]) for g in (old, grid))
@@ -117,25 +116,9 @@ def prolongated(
     g, eta = position.g(mu), position.point.eta
     w, central_eta = complementarity.centred(g, eta, mu)
     w, eta = np.maximum(w, np.abs(g)), np.maximum(central_eta, eta)
-    if instance.equations.norms:  # near a cone's tip, only the slack tells the size of η
-        part = instance.equations.point
-        sides = np.zeros(len(g), dtype=bool)
-        nlp.split(sides)[0][:, : len(instance.equations.norms)] = True
-        nlp.split(sides)[0][:, len(part.inequalities) - part.kink_sides :] = True
-        w, eta = np.where(sides & (g > 0), g, w), np.where(sides & (g > 0), mu / g, eta)
     # Pairs much tighter than the iterate is accurate would block the first steps.
     lift = np.maximum(nlp.g_weights @ np.abs(g * eta - mu) / (w * eta), 1.0)
     return position.paired(np.where(w < eta, w * lift, w), np.where(w < eta, eta, eta * lift))
-
-
-def _inside_cones(instance: Instance, old: Trajectory, new: Trajectory) -> Trajectory:
-    """The new trajectory with each stand-in for a norm as far above that norm as it was."""
-    gaps = np.maximum(old.controls - complete(instance, old, integrals=False).controls, 1e-300)
-    norms, controls = complete(instance, new, integrals=False).controls, new.controls.copy()
-    for column in np.array(instance.equations.norms) - instance.controls.start:
-        gap = np.exp(np.interp(new.grid.tau, old.grid.tau, np.log(gaps[:, column])))
-        controls[:, column] = norms[:, column] + gap
-    return replace(new, controls=controls)
 
 
 def unwrapped(position: Position) -> Position:

@@ -43,7 +43,7 @@ class Samples:
         self, instance: Instance, raw: Trajectory, duals: Multipliers, scaling: Scaling, panels: int
     ) -> None:
         self.instance, self.raw, self.duals, self.scaling = instance, raw, duals, scaling
-        self.grid, self.block = raw.grid, instance.equations.point.block
+        self.grid, self.block = raw.grid, instance.equations.point.compact
         self.nodes, self._weights, self.running = _rule(panels)
         self.widths = self.grid.widths[:, None]
         # At these breaks a jump is no error.
@@ -54,11 +54,15 @@ class Samples:
         self._evaluate()
         self.node_lam, self.node_eta = self.staged(duals.lam), self.staged(duals.eta)
         self.lam, self.eta = across(self._basis, self.node_lam), across(self._basis, self.node_eta)
+        moving = instance.controls.stop
+        sizes = np.append(
+            scaling.sizes[:moving], scaling.sizes[moving:][instance.equations.local_statics[0]]
+        )
         for row in instance.equations.mixed:
             # At the tip of a cone η is huge and the normal tiny. Only their product varies gently.
-            own = _normal(self.block, row, self.at_nodes, self._node_slopes, scaling.sizes)
+            own = _normal(self.block, row, self.at_nodes, self._node_slopes, sizes)
             force = across(self._basis, self.node_eta[..., row] * own)
-            normal = _normal(self.block, row, self.values, self._slopes, scaling.sizes)
+            normal = _normal(self.block, row, self.values, self._slopes, sizes)
             self.eta[..., row] = force / normal
 
     def _evaluate(self) -> None:
@@ -71,15 +75,20 @@ class Samples:
         z = np.empty((grid.intervals, places + scheme.stages, block.size), order="F")
         z[:, :places, states] = y_nodes[:, :1] + across(self._state_basis, self.rises)
         u = across(self._basis, self.staged(limited_controls(instance, self.raw).controls))
-        lower, upper = instance.box(grid.interval_segments)[:, :, None]
+        moving, statics = slice(controls.stop), slice(controls.stop, None)
+        lower, upper = instance.box(grid.interval_segments, moving)[:, :, None]
         self.u = np.minimum(np.maximum(u, lower[..., controls]), upper[..., controls])
-        z[:, :places, controls], z[:, :places, instance.parameters] = self.u, self.raw.parameters
-        z[:, places:] = grid.by_interval(self.raw.points())
+        z[:, :places, controls] = self.u
+        z[:, places:, states] = grid.by_interval(self.raw.states[grid.point_rows])
+        z[:, places:, controls] = grid.by_interval(self.raw.controls)
+        own = self.raw.parameters[instance.equations.local_statics]
+        z[..., statics] = own[grid.interval_segments, None]
         tau = instance.inside(grid, np.append(self.nodes, scheme.nodes)).reshape(len(z), -1)
         values, slopes = self._linearize(z, tau)
         if not np.isfinite(values.sum()):
             # The states' polynomials overshoot too, and formulas need not exist beyond a bound.
-            inside = self._linearize(np.clip(z, lower, upper), tau)
+            z[..., moving] = np.clip(z[..., moving], lower, upper)
+            inside = self._linearize(z, tau)
             for own, other in zip((values, slopes), inside):
                 np.copyto(own[:, :places], other[:, :places], where=~np.isfinite(own[:, :places]))
         self.values, self.at_nodes = values[:, :places], values[:, places:]
@@ -97,7 +106,7 @@ class Samples:
 
     def _linearize(self, z: np.ndarray, tau: np.ndarray) -> list[np.ndarray]:
         flat = z.reshape(tau.size, -1, order="F")
-        tables = self.block.linearize(flat, tau.ravel("F"), self.instance.constants)
+        tables = self.block.linearize_many(flat, tau.ravel("F"), self.instance.constants)
         return [table.reshape(*tau.shape, table.shape[1], order="F") for table in tables]
 
     def staged(self, values: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.ode.newton.system import Position
+from workbench.ode.newton.system import Position, remembered
 
 _JUMP, _DRIFT = 0.05, 0.25  # of a control's size: the least jump, and the most drift
 _RIDGE = 1e-3  # of the objective's size: the Hamiltonian halfway, over its mean on the two sides
@@ -63,6 +63,7 @@ class PinnedSwitches:
         return breaks + np.interp(breaks, knots[order], moves[order])
 
 
+@remembered
 def pinned_switches(position: Position, mu: float) -> PinnedSwitches | None:
     nlp = position.nlp
     instance, tau = nlp.instance, nlp.grid.tau
@@ -79,8 +80,8 @@ def pinned_switches(position: Position, mu: float) -> PinnedSwitches | None:
     # Points in between, in a tiny interval, belong to the same switch.
     apart = np.diff(tau[left]) > _SAME_SWITCH
     left, right = left[np.r_[True, apart]], left[np.r_[apart, True]] + 1
-    z = nlp.trajectory(position.point.x).points()
-    lam = nlp.multipliers(position.point, mu).lam[:, instance.states]
+    z = position.trajectory.points()
+    lam = position.multipliers(mu).lam[:, instance.states]
     block, sizes = instance.equations.point.block, nlp.scaling.point_rows
     before, after = z[left, instance.controls], z[right, instance.controls]
     # Both sides are compared at one time, so take out what the controls drift in between.

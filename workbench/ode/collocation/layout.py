@@ -72,7 +72,9 @@ class Layout:
         self.control_index = inner[:, states:].copy()
         self.parameter_index = starts.size + inner.size + np.arange(equations.parameters)
         index = Trajectory(grid, self.state_index, self.control_index, self.parameter_index)
-        self.z_tables = [self._compacted(index.points()).T.copy(), index.ends().T]
+        statics = self.parameter_index[equations.local_statics][grid.point_segments]
+        points = np.hstack([self.state_index[grid.point_rows], self.control_index, statics])
+        self.z_tables = [points.T.copy(), index.ends().T]
         just_before = np.append(0, grid.node_rows[:, -1])  # the states' row at each break
         for breaks in map(list, readings):
             unused = self.control_index[[0] * len(breaks)]
@@ -86,18 +88,6 @@ class Layout:
         self.x_kinds[starts] = np.arange(states)
         self.x_kinds[self.parameter_index] = width + np.arange(equations.parameters)
         self.x_kinds[inner.T], self.x_points[inner.T] = np.arange(width)[:, None], np.arange(count)
-
-    def _compacted(self, z: np.ndarray) -> np.ndarray:
-        """With the begin and length of each point's segment. For a given one, any will do."""
-        if z.shape[1] == (size := self.blocks[0].size):
-            return z
-        timeline, segments = self._equations.timeline, self._grid.point_segments
-        begins = np.searchsorted(timeline.free_knots[:-1], segments)
-        lengths = len(timeline.free_knots) + np.searchsorted(timeline.free_segments[:-1], segments)
-        clock = z[0, size - 2 :]
-        return np.column_stack(
-            [z[:, : size - 2], clock[begins], clock[lengths.clip(max=len(clock) - 1)]]
-        )
 
     def _lay_out_rows(self) -> None:
         parts: list[list[np.ndarray]] = [[] for _ in self.blocks]

@@ -278,6 +278,11 @@ class Transcription:
                 entries[cut:] *= self._shares[first] * self._shares[second]
         return entries
 
+    def misfit(self, x: np.ndarray) -> float:
+        """The cost of all readings, unscaled."""
+        self._expand(x)
+        return float(self._values[len(self._values) - sum(self.layout.counts[2:]) :].sum())
+
     def forget_residuals(self, x: np.ndarray) -> None:
         """Take the models at x for the readings. There the Hessian is then Gauss and Newton's."""
         self._expand(x)

@@ -13,6 +13,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import chain
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -26,14 +27,14 @@ from workbench.ode.formulas.pointwise import Block
 from workbench.ode.symbols.edges import Edge, bounded
 from workbench.ode.symbols.ends import Ends
 from workbench.ode.symbols.inside import Inside
-from workbench.ode.symbols.kinks import Lift, Rows
+from workbench.ode.symbols.kinks import Lift
 from workbench.ode.symbols.scopes import Along, Row, column, named
 from workbench.ode.symbols.shared import Blueprint, Shared
 
 _ROUNDING = 1e-3  # a larger ε under a root is part of the model, as in an arc length
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Part:
     """A block with the names of its rows. Simple bounds come first, and sides of kinks last."""
 
@@ -47,7 +48,13 @@ class Part:
     bounds: int
     kink_sides: int
     lifted: np.ndarray  # the unknowns that stand for kinks
-    exact: ca.Function  # the values that they stand for
+    stood_for: ca.SX
+
+    @cached_property
+    def exact(self) -> ca.Function:
+        """The values that the `lifted` unknowns stand for."""
+        with SYMBOLIC_LOCK:
+            return ca.Function("exact", self.block.inputs, [ca.densify(self.stood_for)])
 
 
 @dataclass(frozen=True)
@@ -95,7 +102,8 @@ class Equations:
         self.links = ends.links  # the first equality of the ends that joins two segments
         self.handovers = slice(ends.handovers[0], sum(ends.handovers))  # limits at later starts
         lifting = ends.margins, ends.margin_values
-        self.ends = self._part(z, ends.rows, ends.equalities, ends.bounds, ends.limits, lifting)
+        groups = [ends.rows.cost, ends.rows.equalities, ends.rows.inequalities]
+        self.ends = self._part(z, groups, ends.equalities, ends.bounds, ends.limits, lifting)
 
     def _note_switches(self, z: ca.SX) -> None:
         inside, recorder, shared = self._inside, self._inside.recorder, self._shared
@@ -121,8 +129,9 @@ class Equations:
         self.clocked_switches = np.array(
             [not ca.depends_on(s, moving) for s in split(self._switches)], bool
         )
-        roundings = stacked(*recorder.roundings)
-        self.roundings = ca.Function("roundings", self._point_inputs[1:], [roundings])
+        self.roundings = recorder.roundings and ca.Function(
+            "roundings", self._point_inputs[1:], [stacked(*recorder.roundings)]
+        )
         self._angles = stacked(*recorder.angles)
         self.has_angles = ca.depends_on(self._angles, inside.controls)
         self.timed = "t" in inside.uses or bool(self._blueprint.edges)
@@ -133,36 +142,37 @@ class Equations:
         self.saturates = recorder.saturates
         self.norms = [self.states + inside.controls.numel() + i for i, _ in recorder.norms]  # in z
         norms, rows = [Row("norm >= 0", symbol) for _, symbol in recorder.norms], inside.rows
-        rows = replace(
-            rows,
-            cost=times(rows.cost, clock.pace),
-            equalities=stacked(times(clock.pace, rows.rates), rows.equalities),
-            inequalities=stacked(column(norms), rows.inequalities),
-        )
+        inequalities = stacked(column(norms), rows.inequalities)
+
+        def in_tau(pace: Any) -> list[ca.SX]:
+            rates = times(pace, rows.rates)
+            return [times(rows.cost, pace), stacked(rates, rows.equalities), inequalities]
+
         equalities = [Row(f"{row.label}′", row.value) for row in inside.rates] + inside.equalities
         lifting = inside.slacks, inside.slack_values
-        part = self._part(z, rows, equalities, norms + inside.bounds, inside.limits, lifting)
+        bounds = norms + inside.bounds
+        part = self._part(z, in_tau(clock.pace), equalities, bounds, inside.limits, lifting)
         if not (self._is_local and clock.unknowns.numel() > 2):
             return part
         begin, length = split(own := ca.SX.sym("own", 2))
         alike = stacked(*[begin] * len(clock.free_knots), *[length] * len(clock.free_lengths))
-        groups = ca.substitute(
-            [rows.cost, rows.equalities, rows.inequalities], [clock.unknowns], [alike]
-        )
+        groups = in_tau(clock.pace_with(length))
+        if self.timed:
+            groups = ca.substitute(groups, [clock.unknowns], [alike])
         z = stacked(z[: z.numel() - alike.numel()], own)
         return replace(part, compact=Block([z, *self._point_inputs[1:]], groups))
 
     def _part(
         self,
         z: ca.SX,
-        rows: Rows,
+        groups: list[ca.SX],
         equalities: list[Row],
         bounds: list[Row],
         limits: list[Row],
         lifting: tuple[ca.SX, ca.SX],
     ) -> Part:
         inputs = [z, *self._point_inputs[1:]]
-        block = Block(inputs, [rows.cost, rows.equalities, rows.inequalities])
+        block = Block(inputs, groups)
         kink_sides = block.counts[2] - len(bounds) - len(limits)
         given = bounds + limits + [Row(f"kink side {i + 1}", None) for i in range(kink_sides)]
         inequalities: dict[str, Row] = {}
@@ -182,7 +192,7 @@ class Equations:
             len(bounds),
             kink_sides,
             np.sort(np.array(lifted, dtype=np.intp)),
-            ca.Function("exact", inputs, [ca.densify(lifting[1])]),
+            lifting[1],
         )
 
     def _misfit(self, measurement: Measurement) -> Misfit:
@@ -247,6 +257,18 @@ class Equations:
             middles = (np.arange(self.segments) + 0.5) / self.segments
             rates = np.abs([function(tau, constants).full() for tau in middles])
         return np.unique(rates[rates > 0])
+
+    @cached_property
+    def local_statics(self) -> np.ndarray:
+        """For each segment, the static unknowns that the compact block takes, by their number."""
+        timeline, segments = self.timeline, np.arange(self.segments)
+        shared = self.point.compact.size - self.states - self.controls
+        table = np.tile(np.arange(shared), (self.segments, 1))
+        if shared < self.parameters:  # where a begin or length is given, any will do
+            knots, lengths = timeline.free_knots, timeline.free_segments
+            table[:, -2] += np.searchsorted(knots[:-1], segments)
+            table[:, -1] += len(knots) - 1 + np.searchsorted(lengths[:-1], segments)
+        return table
 
     @cached_property
     def idle(self) -> np.ndarray:
@@ -343,7 +365,7 @@ def equations_of(
     )
     with SYMBOLIC_LOCK:
         equations = _compiled(replace(blueprint, lift=min(lift, Lift.KINKS)))
-        if lift is Lift.ROUNDED_KINKS_TOO and equations.roundings.numel_out():
+        if lift is Lift.ROUNDED_KINKS_TOO and equations.roundings:
             constants = [problem.constants[name] for name in problem.structure.constants]
             sizes = equations.roundings(0.5, constants).full()
             if sizes.min() >= 0 and sizes.max() <= _ROUNDING:

@@ -82,6 +82,14 @@ class Readings(NamedTuple):
     data: np.ndarray  # a row (τ, t, value, 1/σ) for each
 
 
+class Cone(NamedTuple):
+    """A limit factor·s² − … ≥ 0 in all phases, in whose other terms the control s ≥ 0 is absent."""
+
+    row: int  # among the inequalities
+    column: int  # of s among the controls
+    factor: float
+
+
 class Instance:
     """Equations, the values of their constants, and the bounds on z."""
 
@@ -212,8 +220,19 @@ class Instance:
         return values
 
     def values(self, z: np.ndarray, tau: np.ndarray) -> np.ndarray:
-        """The rows of the point block."""
-        return tabulate(self.equations.point.block.values, z, tau, self.constants)[0]
+        """The rows of the point block. z may be `local` already."""
+        block, first = self.equations.point.compact, self.parameters.start
+        if z.shape[1] > block.size:
+            own = self.equations.local_statics[segments_at(tau, self.equations.segments)]
+            z = np.hstack([z[:, :first], np.take_along_axis(z[:, first:], own, axis=1)])
+        return tabulate(block.values, z, tau, self.constants)[0]
+
+    def local(
+        self, states: np.ndarray, controls: np.ndarray, parameters: np.ndarray, tau: np.ndarray
+    ) -> np.ndarray:
+        """z for the compact block, whose width does not grow with the number of phases."""
+        own = parameters[self.equations.local_statics][segments_at(tau, self.equations.segments)]
+        return np.hstack([states, controls, own])
 
     def end_values(self, ends: np.ndarray) -> np.ndarray:
         """The rows of the ends block."""
@@ -257,6 +276,20 @@ class Instance:
         tau = np.broadcast_to(_TIMES[:, None], z.shape[:3]).ravel()
         far, near = np.abs(self.values(z.reshape(len(tau), -1), tau)).reshape(*z.shape[:3], -1)
         return states[((near > 1e4 * far) & (far > 0)).any(axis=2).all(axis=0)]
+
+    @cached_property
+    def cones(self) -> list[Cone]:
+        equations, block = self.equations, self.equations.point.block
+        rows, columns = block.rows - block.inequalities.start, block.columns - self.controls.start
+        signed = np.flatnonzero(self.lower[self.controls] >= 0)
+        if not (equations.mixed.size and signed.size):
+            return []
+        tau = (np.arange(equations.segments)[:, None] + _TIMES).ravel() / equations.segments
+        z = self.generic * (1 + 0.1 * np.sin(np.outer(np.arange(len(tau)), 1 + self.generic)))
+        factors = block.linearize(z, tau, self.constants)[1] / (2 * z[:, block.columns])
+        steady = np.ptp(factors, axis=0) < 1e-9 * factors[0]
+        entries = np.flatnonzero(steady & np.isin(rows, equations.mixed) & np.isin(columns, signed))
+        return [Cone(rows[entry], columns[entry], factors[0, entry]) for entry in entries]
 
     @cached_property
     def nudge(self) -> float:

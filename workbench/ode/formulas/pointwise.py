@@ -15,6 +15,7 @@ from workbench.ode.formulas.program import program_of
 from workbench.ode.formulas.tape import Tape
 
 _MANY = 64  # points, from which NumPy is quicker than CasADi's interpreter
+_LONG = 300  # operations, from which finding repeats takes less time than differentiating them
 
 
 @lru_cache(maxsize=256)
@@ -95,15 +96,16 @@ class Block:
 
     def __init__(self, inputs: Sequence[ca.SX], groups: Sequence[ca.SX]) -> None:
         """`groups` holds the three columns of formulas, and `inputs` the three of symbols."""
-        self._inputs = list(inputs)
+        self.inputs = list(inputs)
         z = inputs[0]
         self.size = z.numel()
         self.counts = [group.numel() for group in groups]
         self.equalities = slice(1, 1 + self.counts[1])
         self.inequalities = slice(1 + self.counts[1], sum(self.counts))
-        self._outputs = ca.densify(ca.cse(stacked(*groups)))
+        outputs = stacked(*groups)
+        self._outputs = ca.densify(ca.cse(outputs) if ca.n_nodes(outputs) > _LONG else outputs)
         self._multipliers = ca.SX.sym("multipliers", sum(self.counts))
-        self.values = ca.Function("values", self._inputs, [self._outputs])
+        self.values = ca.Function("values", self.inputs, [self._outputs])
         self._pattern = self.values.jac_sparsity(0, 0)
         columns, rows = self._pattern.T.get_triplet()
         self.rows, self.columns = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
@@ -113,24 +115,26 @@ class Block:
     @cached_property
     def _transposed(self) -> ca.SX:
         with SYMBOLIC_LOCK:
-            return ca.project(ca.jacobian(self._outputs, self._inputs[0]), self._pattern).T
+            return ca.project(ca.jacobian(self._outputs, self.inputs[0]), self._pattern).T
 
     @cached_property
     def linearization(self) -> ca.Function:
         with SYMBOLIC_LOCK:
-            return ca.Function("linearization", self._inputs, [self._outputs, self._transposed])
+            return ca.Function("linearization", self.inputs, [self._outputs, self._transposed])
 
     @cached_property
     def _second_order(self) -> tuple[ca.Function, tuple[np.ndarray, np.ndarray], np.ndarray]:
         with SYMBOLIC_LOCK:
-            (z, tau, constants), multipliers = self._inputs, self._multipliers
+            (z, tau, constants), multipliers = self.inputs, self._multipliers
             stiffness = ca.SX.sym("stiffness", self.counts[2])
-            normals = self._transposed[:, self.inequalities]
             # Without CasADi's colouring for symmetry, one triangle takes fewer operations.
             curvature = ca.jacobian(ca.gradient(ca.dot(multipliers, self._outputs), z), z).T
             curved = np.zeros((self.size, self.size), dtype=bool)
             curved[curvature.sparsity().get_triplet()] = True
-            hessian = ca.triu(curvature + normals @ ca.diag(stiffness) @ normals.T)
+            if self.counts[2]:
+                normals = self._transposed[:, self.inequalities]
+                curvature += normals @ ca.diag(stiffness) @ normals.T
+            hessian = ca.triu(curvature)
             rows, columns = (np.array(side, np.intp) for side in hessian.sparsity().get_triplet())
             # One function, because the Hessian needs most of what the Jacobian has computed.
             expansion = [self._outputs, self._transposed, hessian]
@@ -163,17 +167,17 @@ class Block:
         """Derivatives by the constants of the rows' sum, weighted by multipliers that follow z."""
         with SYMBOLIC_LOCK:
             total = ca.dot(self._multipliers, self._outputs)
-            return self._of_multipliers("sum", ca.gradient(total, self._inputs[2]))
+            return self._of_multipliers("sum", ca.gradient(total, self.inputs[2]))
 
     @cached_property
     def by_constants(self) -> ca.Function:
         """Derivatives by the constants: of the rows, and of the multipliers' sum's gradient."""
         with SYMBOLIC_LOCK:
             both = stacked(self._outputs, self._transposed @ self._multipliers)
-            return self._of_multipliers("by_constants", ca.jacobian(both, self._inputs[2]).T)
+            return self._of_multipliers("by_constants", ca.jacobian(both, self.inputs[2]).T)
 
     def _of_multipliers(self, name: str, result: ca.SX) -> ca.Function:
-        z, tau, constants = self._inputs
+        z, tau, constants = self.inputs
         inputs = [stacked(z, self._multipliers), tau, constants]
         return ca.Function(name, inputs, [ca.densify(result)])
 
@@ -183,3 +187,12 @@ class Block:
         """All rows, and the Jacobian's entries, at each row of z."""
         values, slopes = tabulate(self.linearization, z, tau, constants)
         return values, slopes
+
+    def linearize_many(
+        self, z: np.ndarray, tau: np.ndarray, constants: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same by the first part of `expansion`, whose program a solver has made already."""
+        unused = (np.broadcast_to(0.0, (len(z), n)) for n in (sum(self.counts), self.counts[2]))
+        outputs = [np.empty((len(z), size), order="F") for size in _output_sizes(self.expansion)]
+        bound(self.expansion, len(z), [z, tau, *unused, constants], outputs, late_outputs=1).run()
+        return outputs[0], outputs[1]

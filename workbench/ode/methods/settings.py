@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,13 +12,23 @@ import param
 from workbench.errors import ProblemError
 from workbench.model.ode.snapshot import ODESnapshot
 from workbench.ode.methods.large import needs_a_process, recorded_apart
-from workbench.ode.results.recording import Events, recorded
+from workbench.ode.results.recording import Events, Record, recorded
 from workbench.ode.results.solution import ODESolution
 from workbench.solving import Run, Solver
 
 MOST_INTERVALS = 100_000  # about a gigabyte, for a small problem
 # Intervals times the square of (states + controls); the Newton matrix's memory grows like it.
 MOST_WORK = 20_000_000
+
+
+class _RecordedRun(Run):
+    def __init__(self, steps: Callable[..., Generator[Any, None, ODESolution]]) -> None:
+        self._record = Record()
+        super().__init__(steps(record=self._record))
+
+    def finish(self) -> Any:
+        self._record.watched = False
+        return super().finish()
 
 
 class ODESolver(Solver):
@@ -43,7 +53,7 @@ class ODESolver(Solver):
             algorithm = partial(self._algorithm, snapshot, settings, start and replace(start))
             return Run(recorded_apart(algorithm, snapshot, self.method, settings))
         algorithm = partial(self._algorithm, snapshot, settings, start)
-        return Run(recorded(algorithm, snapshot, self.method, settings))
+        return _RecordedRun(partial(recorded, algorithm, snapshot, self.method, settings))
 
     def check(self, problem: ODESnapshot) -> None:
         """Raise ProblemError if the method cannot take this problem."""

@@ -76,7 +76,7 @@ class SQP(ODESolver):
         position = _first_position(instance, hint or guess.plain_guess(instance, grid), start)
         tol, full = settings["tol"], settings["full_steps"]
         if not position.at.finite and full:
-            label = guess.undefined_row(instance, position.nlp.trajectory(position.point.x))
+            label = guess.undefined_row(instance, position.trajectory)
             return Outcome(Status.UNDEFINED, f"At the guess: {label}.")
         rescues = list(() if full else _RESCUES)
         while True:

@@ -14,6 +14,7 @@ from functools import cache
 import numpy as np
 
 from workbench.ode.iterate import Phase
+from workbench.ode.newton.cones import inside_cones
 from workbench.ode.newton.events import Event, Halt, PathPoint
 from workbench.ode.newton.ringing import more_damped
 from workbench.ode.newton.step_length import centrality_corrected, longest_step, stepped
@@ -78,10 +79,11 @@ class BarrierSteps:
     ) -> Generator[Event, None, PathPoint | Position]:
         """Returns the point on the path, or the position at which the steps jammed."""
         position = position.interior(self.mu)  # the corrector may end outside the limits
+        near = phase != "start"
+        position = inside_cones(position) if near else position
         self._filter = [(1.5 * max(1.0, position.violation(self.mu)), -math.inf)]
         crawled = shifted = 0
         crawl = _CRAWL * min(1, _MANY_SLACKS / max(len(position.point.w), 1)) ** 0.5
-        near = phase != "start"
         while crawled < self._patience:
             system = NewtonSystem.barrier(position).rough(self.mu)
             hopeless = self.shift > 1e-2 and not near and position.distance(self.mu) > 0.1

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from workbench.ode.collocation.transcription import Point
+from workbench.ode.newton.cones import along_cones
 from workbench.ode.newton.system import NewtonSystem, Position, Residual
 
 _LEAST_KEPT = 0.05  # of a multiplier in one step
@@ -23,14 +24,21 @@ def stepped(
 
     `near` the path, a few points that leave their limits do not hold η back at all the others.
     """
-    point = position.point
+    point, nlp = position.point, position.nlp
     dual_length = longest_step(point.eta, direction.eta, share)
     if near and dual_length < 1:
-        eta = np.maximum(point.eta + direction.eta, _LEAST_KEPT * point.eta)
+        # On a curved limit η is the controls' curvature too. If it fell while x and λ stood
+        # still, the next step would be longer by as much, and be cut shorter.
+        kept = np.full(len(point.eta), _LEAST_KEPT)
+        nlp.split(kept)[0][:, nlp.instance.equations.mixed] **= length
+        eta = np.maximum(point.eta + direction.eta, kept * point.eta)
     else:
         eta = point.eta + dual_length * direction.eta
     x, lam = point.x + length * direction.x, point.lam + length * direction.lam
-    return position.step_to(Point(x, lam, point.w + length * direction.w, eta))
+    trial = position.step_to(Point(x, lam, point.w + length * direction.w, eta))
+    if near and nlp.instance.cones:
+        return along_cones(trial, point, direction, _LEAST_KEPT**length)
+    return trial
 
 
 def centrality_corrected(

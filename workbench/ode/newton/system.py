@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from workbench.ode.collocation.transcription import Evaluation, Point, Transcription
+from workbench.ode.formulas.instance import Multipliers, Trajectory
 from workbench.ode.linalg.sparse_ldl import EXACT
 from workbench.ode.newton import complementarity
 from workbench.ode.newton.curvature import shift_shares
@@ -31,7 +32,7 @@ class Residual(NamedTuple):
     pairing: np.ndarray  # ψ(w, η; μ), or w·η − μ
 
 
-def _remembered(measure: Callable[[Position, float], T]) -> Callable[[Position, float], T]:
+def remembered(measure: Callable[[Position, float], T]) -> Callable[[Position, float], T]:
     """Several parts of one step ask for the same measure of a position."""
 
     @wraps(measure)
@@ -76,21 +77,29 @@ class Position:
         return self if ((self.point.w > 0) & (self.point.eta > 0)).all() else self.centred(mu)
 
     @cached_property
+    def trajectory(self) -> Trajectory:
+        return self.nlp.trajectory(self.point.x)
+
+    @remembered
+    def multipliers(self, mu: float) -> Multipliers:
+        return self.nlp.multipliers(self.point, mu)
+
+    @cached_property
     def dual(self) -> np.ndarray:
         return self.nlp.gradient(self.at, self.point.lam, self.point.eta)
 
-    @_remembered
+    @remembered
     def stationarity(self, mu: float) -> np.ndarray:
         """`dual`, with the pull of the tethers."""
         if not self.nlp.is_tethered:
             return self.dual
         return self.nlp.gradient(self.at, self.point.lam, self.point.eta - mu * self.nlp.tether)
 
-    @_remembered
+    @remembered
     def g(self, mu: float) -> np.ndarray:
         return self.at.g + mu * self.nlp.relaxed
 
-    @_remembered
+    @remembered
     def smoothed_residual(self, mu: float) -> Residual:
         """F with the Fischer–Burmeister function."""
         w, eta = self.point.w, self.point.eta
@@ -102,13 +111,13 @@ class Position:
         w, eta = self.point.w, self.point.eta
         return Residual(self.stationarity(mu), self.at.c, self.g(mu) - w, w * eta - mu)
 
-    @_remembered
+    @remembered
     def violation(self, mu: float) -> float:
         """The L¹ norm of c and of g − w."""
         gap = np.abs(self.g(mu) - self.point.w)
         return float(self.nlp.c_weights @ np.abs(self.at.c) + self.nlp.g_weights @ gap)
 
-    @_remembered
+    @remembered
     def distance(self, mu: float) -> float:
         """How far from the path: residuals in units of 10 μ, and the relative error of w·η."""
         off = self.point.w * self.point.eta / mu - 1

@@ -27,10 +27,12 @@ from workbench.status import Status
 
 _LAST_CENTERING = 0.1  # the duality gap is μ for each inequality only near the path
 _ONWARD = 0.05  # the least factor on μ in the step to a new mesh
+_WITHIN_REACH = 5.0  # a last step this short would cost an estimate, and save nothing
 # More steps than this to one point show arcs that are hard to move. A new mesh then comes with a
 # milder fall of μ, since both shift those arcs.
 _LABORIOUS, _CAUTIOUSLY_ONWARD = 8, 0.2
 _STEPS_PER_LEVEL = 80  # at one μ. A few are usual, so this many mean that the steps have jammed.
+_SETBACKS = 6  # times that barrier steps may jam, before the path counts as lost
 _LONGEST_SLIDE = 240  # steps, as when an arc moves far, by one point of the mesh at a time
 
 
@@ -70,7 +72,7 @@ class Follower:
 
     def follow(self, here: PathPoint) -> Generator[Event, None, Arrival]:
         """From a point of the path to the tolerance."""
-        self.furthest = self._first = here
+        self.furthest = here
         here = yield from self._centred(here)
         while True:
             here, accuracy = yield from self._settled(here)
@@ -159,16 +161,13 @@ class Follower:
         return (yield from self._reached(here.position.centred(here.mu), nearer, at_end=False))
 
     def _refined(self, here: PathPoint, accuracy: Accuracy, grid: Grid) -> Reaching:
-        if not self._goal.refinement.early:
-            self._setbacks = 0
-            self._first = yield from self._moved(self._first, self._first.mu, False, grid)
-            return self._first
         aim = here.mu, True
         if not accuracy.at_end:  # the steps that absorb the change of mesh can lower μ as well
             mu = self._controller.next_mu(here, accuracy.last_mu)
-            aim = accuracy.aim(
-                max(mu, here.mu * (_CAUTIOUSLY_ONWARD if self._mesh.cautious else _ONWARD))
-            )
+            if self._mesh.cautious:
+                aim = accuracy.aim(max(mu, here.mu * _CAUTIOUSLY_ONWARD))
+            else:
+                aim = accuracy.aim(max(mu, here.mu * _ONWARD), close=_WITHIN_REACH)
         return (yield from self._moved(here, *aim, grid))
 
     def _moved(
@@ -180,10 +179,10 @@ class Follower:
         scaling: Scaling | None = None,
     ) -> Reaching:
         """Carry the point to another mesh or scaling, and reach the path at μ there."""
-        old, point = here.position.nlp, here.position.point
+        old = here.position.nlp
         scaling = scaling or self._rescaling.shown_by(here) or old.scaling
         self._rescaling.adopt(here, scaling)
-        trajectory, duals = old.trajectory(point.x), old.multipliers(point, here.mu)
+        trajectory, duals = here.position.trajectory, here.position.multipliers(here.mu)
         if grid and old.instance.form.edges:  # a finer mesh comes closer to them
             profile = profile_of(old.instance, resampled(trajectory, grid), scaling.sizes)
             scaling = replace(scaling, profile=profile)
@@ -235,8 +234,7 @@ class Follower:
 
     def _is_last(self, setback: Halt) -> bool:
         self._setbacks += 1
-        spent = self._setbacks > self._goal.refinement.setbacks
-        return spent or setback.status is Status.UNBOUNDED
+        return self._setbacks > _SETBACKS or setback.status is Status.UNBOUNDED
 
     def _centering(self, at_end: bool) -> float:
         return min(self._goal.centering, _LAST_CENTERING) if at_end else self._goal.centering

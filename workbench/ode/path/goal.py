@@ -15,27 +15,12 @@ _FORMED = 1e-2  # the μ from which the arcs of the controls show
 
 
 @dataclass(frozen=True)
-class Refinement:
-    """When the mesh is refined."""
-
-    early: bool  # as μ falls; else at the path's end, which is then followed anew
-    setbacks: int  # times that barrier steps may jam, before the path counts as lost
-    sigma: float | None  # in place of the step control's choice
-
-
-AS_MU_FALLS = Refinement(early=True, setbacks=6, sigma=None)
-# For cones. At the tip η grows like 1/μ, and bears neither a rise of μ nor a bold fall.
-AT_THE_END = Refinement(early=False, setbacks=18, sigma=0.2)
-
-
-@dataclass(frozen=True)
 class Goal:
     tol: float
     centering: float
     adaptive: bool
     max_intervals: int
     keep: np.ndarray  # breaks that every mesh has
-    refinement: Refinement = AS_MU_FALLS
 
 
 @dataclass(frozen=True)

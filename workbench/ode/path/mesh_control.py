@@ -25,7 +25,7 @@ class MeshControl:
     def __init__(self, goal: Goal) -> None:
         self._goal, self._adapting, self._remeshings = goal, goal.adaptive, 0
         self.error = math.inf  # the latest estimate on this mesh
-        self._allowed, self._fresh = 0.0, False
+        self._allowed, self._fresh, self._merging = 0.0, False, True
         # Where arcs are hard to move, a change of mesh is the cheaper the larger μ is. The mesh
         # then aims at its last accuracy at once.
         self.cautious = False
@@ -44,7 +44,7 @@ class MeshControl:
         self._allowed = max(
             accuracy.mesh_goal, 0.0 if at_end or self.cautious else _LEAD * accuracy.barrier
         )
-        watching = self._adapting and self._goal.refinement.early and accuracy.barrier > 0
+        watching = self._adapting and accuracy.barrier > 0
         self._fresh = at_end or (watching and self.error > self._allowed / 3)
         if not self._fresh:
             return here, accuracy
@@ -62,11 +62,13 @@ class MeshControl:
         self._remeshings += 1
         grid, most = here.position.nlp.grid, self._goal.max_intervals
         aim = max(accuracy.mesh_goal / 2, self._allowed / _GAIN)
-        keep = self._goal.keep if self._remeshings <= _COARSENINGS else grid.breaks
+        # Once the path's end was reached, merging saves few steps, and may cost a further mesh.
+        # Without inequalities there is no path, and all steps come after its "end".
+        arrived = accuracy.at_end and accuracy.barrier > 0
+        self._merging &= self._remeshings <= _COARSENINGS and not arrived
+        keep = self._goal.keep if self._merging else grid.breaks
         while aim < 2 * accuracy.mesh and self._remeshings <= _REMESHINGS:
-            finer = adapted(
-                grid, accuracy.summed, accuracy.peak, accuracy.switches, aim, keep, most
-            )
+            finer = adapted(grid, accuracy.summed, accuracy.peak, accuracy.orders, aim, keep, most)
             if finer.intervals <= most and not np.isin(finer.breaks, grid.breaks).all():
                 return finer
             aim *= 2

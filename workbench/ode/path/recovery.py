@@ -94,7 +94,7 @@ class Recovery:
         raise failure
 
     def follower(self, goal: Goal) -> Follower:
-        return Follower(goal, self._new_controller(self._sigma or goal.refinement.sigma), self)
+        return Follower(goal, self._new_controller(self._sigma), self)
 
     def after_step(self, former: float, mu: float) -> float | None:
         return next((remedy.apply(former, mu) for remedy in self._using(Failure.TOO_FAR)), None)

@@ -13,7 +13,7 @@ from workbench.ode.formulas.instance import Formulation, Instance, Trajectory
 from workbench.ode.grid import Grid
 from workbench.ode.newton.events import Event
 from workbench.ode.newton.system import Position
-from workbench.ode.path.goal import AS_MU_FALLS, AT_THE_END, Goal
+from workbench.ode.path.goal import Goal
 from workbench.ode.path.switch_moves import with_switches_moved
 from workbench.ode.path.warm import hint_from
 from workbench.ode.results.solution import ODESolution
@@ -82,12 +82,6 @@ def _retreat(mu: float) -> float:
     return min(FIRST_MU, _RETREAT * mu)
 
 
-def _refine_at_the_end(plan: Plan) -> Plan | None:
-    if plan.goal.refinement is AT_THE_END or not plan.instance.equations.mixed.size:
-        return None
-    return replace(plan, goal=replace(plan.goal, refinement=AT_THE_END))
-
-
 def _earlier_trajectory(plan: Plan) -> Plan | None:
     if not (plan.resume and plan.earlier):
         return None
@@ -119,14 +113,13 @@ def _patient_start(plan: Plan) -> Plan | None:
 
 
 def _reformulated(plan: Plan, form: Formulation, **changes: Any) -> Plan:
-    goal = replace(plan.goal, refinement=AS_MU_FALLS)
     instance = Instance(plan.instance.problem, form=form)
-    return replace(Plan(instance, plan.grid, goal, plan.earlier, may_waive=False), **changes)
+    return replace(Plan(instance, plan.grid, plan.goal, plan.earlier, may_waive=False), **changes)
 
 
 def _waive(plan: Plan, row: int, position: Position) -> Plan:
     form = replace(plan.instance.form, waived=(*plan.instance.form.waived, row))
-    return _reformulated(plan, form, hint=position.nlp.trajectory(position.point.x), may_waive=True)
+    return _reformulated(plan, form, hint=position.trajectory, may_waive=True)
 
 
 def _restore(plan: Plan) -> Plan:
@@ -168,7 +161,7 @@ def _second_start(plan: Plan, first: Event, used: Attempt) -> Plan:
     attempt = _SHOT if used.simulate or plan.instance.readings else _SIMULATED
     if _free_time(plan):  # the answer knows the duration better than the guess did
         both = (
-            first.position.nlp.trajectory(first.position.point.x),
+            first.position.trajectory,
             plain_guess(plan.instance, plan.grid),
         )
         found, guessed = (plan.instance.timing(own.parameters).duration for own in both)
@@ -187,7 +180,6 @@ REMEDIES = (
     Remedy("let time stretch", Failure.PINNED_EARLY, stretched),
     Remedy("move the mesh with a switch", Failure.PINNED, with_switches_moved),
 
-    Remedy("refine only at the path's end", Failure.LOST, _refine_at_the_end),
     # If the guess leads to a path that is then lost, the same guess is unlikely to do better.
     Remedy("ignore the guess", Failure.LOST, _start(_UNGUESSED, lambda plan: not plan.earlier)),
 

@@ -49,7 +49,7 @@ class Rescaling:
 
     def shown_by(self, here: PathPoint, floor: float = _FLOOR) -> Scaling | None:
         nlp = here.position.nlp
-        trajectory, former = nlp.trajectory(here.position.point.x), nlp.scaling.sizes
+        trajectory, former = here.position.trajectory, nlp.scaling.sizes
         least = former / self._growth * floor
         # Durations may shrink without limit, but one phase that vanishes keeps a size.
         lengths = nlp.instance.lengths

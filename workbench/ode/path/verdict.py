@@ -50,7 +50,7 @@ def verdict(arrival: Arrival, adaptive: bool) -> Outcome:
             f"errors are relative to {size:.1e}."
         )
     if arrival.pins and arrival.pinning > accuracy.tol:
-        parameters = nlp.trajectory(answer.position.point.x).parameters
+        parameters = answer.position.trajectory.parameters
         time = nlp.instance.time_of(arrival.pins.places[0], parameters)
         notes.append(
             f"The mesh holds a switch at t = {time:.4g} in place, because the Hamiltonian is not "
@@ -95,7 +95,7 @@ def post_mortem(furthest: Event) -> Events:
 
 def _discontinuity(answer: Event) -> Outcome | None:
     nlp = answer.position.nlp
-    instance, trajectory = nlp.instance, nlp.trajectory(answer.position.point.x)
+    instance, trajectory = nlp.instance, answer.position.trajectory
     for jump in jumps_along(instance, trajectory, moved=True):
         size = nlp.scaling.point_rows[jump.row] * (1.0 if jump.row else nlp.scaling.steepness)
         if abs(jump.change[jump.row]) < _SEAM * size:
@@ -112,7 +112,7 @@ def _drift(answer: Event, estimate: float) -> Outcome | None:
     nlp, instance = answer.position.nlp, answer.position.nlp.instance
     if not instance.problem.reductions:
         return None
-    (labels, block), trajectory = instance.equations.kept, nlp.trajectory(answer.position.point.x)
+    (labels, block), trajectory = instance.equations.kept, answer.position.trajectory
     rows, slopes = block.linearize(
         trajectory.points(), instance.evaluation_tau(nlp.grid), instance.constants
     )
@@ -133,7 +133,7 @@ def _infinite_on_an_edge(answer: Event) -> str | None:
     if not edges:
         return None
     plain = Instance(nlp.instance.problem, form=replace(nlp.instance.form, edges=()))
-    z = nlp.trajectory(answer.position.point.x).points()
+    z = answer.position.trajectory.points()
     for state, key, *_ in edges:
         edge = plain.given(key)[state]
         close = max(_SEAM * nlp.scaling.sizes[state], NOTHING)

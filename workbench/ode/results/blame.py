@@ -15,7 +15,7 @@ def stuck_on(event: Event) -> str:
     """A sentence on the largest residual of the optimality system."""
     position, nlp = event.position, event.position.nlp
     instance, equations = nlp.instance, nlp.instance.equations
-    parameters = nlp.trajectory(position.point.x).parameters
+    parameters = position.trajectory.parameters
 
     def when(point: int) -> str:
         return f" near t = {instance.time_of(nlp.grid.tau[point], parameters):.4g}" * (point >= 0)

@@ -37,7 +37,7 @@ def coercivity(position: Position) -> float:
     """In the user's units. It is infinite if the equalities leave nothing free."""
     nlp = position.nlp
     norm = nlp.sizes**2 / nlp.scaling.objective
-    timing = nlp.instance.timing(nlp.trajectory(position.point.x).parameters)
+    timing = nlp.instance.timing(position.trajectory.parameters)
     norm[nlp.layout.control_index] *= timing.pace(nlp.grid.tau)[:, None]
     free = np.append(nlp.layout.control_index, nlp.layout.parameter_index)
     exceeds, unit = _test(position, norm), 1e-9 / norm[free].max(initial=1e-300)

@@ -49,22 +49,32 @@ def _shares_for_mixed_limits(
     grid, block = trajectory.grid, instance.equations.point.block
     rows, tau = block.inequalities.start + instance.equations.mixed, instance.inside(grid, _PLACES)
     states = grid.scheme.state_basis.values(_PLACES) @ grid.states_by_interval(trajectory.states)
-    curve = grid.scheme.basis.values(_PLACES) @ swing
+    curve, tau = grid.scheme.basis.values(_PLACES) @ swing, tau.reshape(len(states), -1)
+    depends = block.depends[rows, instance.controls]
 
-    def slack(controls: np.ndarray) -> np.ndarray:
-        z = trajectory.join(states.reshape(len(tau), -1), controls.reshape(len(tau), -1))
-        return instance.values(z, tau)[:, rows].reshape(grid.intervals, len(_PLACES), -1)
+    def slack(controls: np.ndarray, places: slice = slice(None)) -> np.ndarray:
+        y, at = states[:, places], tau[:, places].ravel()
+        u = np.broadcast_to(controls, (*y.shape[:2], controls.shape[-1])).reshape(len(at), -1)
+        z = instance.local(y.reshape(len(at), -1), u, trajectory.parameters, at)
+        return instance.values(z, at)[:, rows].reshape(*y.shape[:2], -1)
 
-    flat, curved = slack(mean + 0 * curve), slack(mean + curve)
-    shares = np.where(_is_switch(flat, curved), _share_that_fits(flat, curved), 1.0)
-    return np.where(block.depends[rows, instance.controls], shares[:, :, None], 1.0).min(axis=1)
+    flat, curved = slack(mean), slack(mean + curve)
+    # Along a curved limit the controls can turn and leave the slack as it is. The scale is then
+    # the slack at their mean over the horizon, which lies deep inside.
+    depth = np.fmax.reduce(slack(grid.widths @ mean[:, 0], slice(1)), axis=(0, 1), initial=0.0)
+    turn = np.abs(curve).max(axis=1) / (np.ptp(mean + curve, axis=(0, 1)) + 1e-300)
+    along = depth * (turn[:, None] * depends).max(axis=2)
+    shares = np.where(_is_switch(flat, curved, along, depth), _share_that_fits(flat, curved), 1.0)
+    return np.where(depends, shares[:, :, None], 1.0).min(axis=1)
 
 
-def _is_switch(flat: np.ndarray, curved: np.ndarray) -> np.ndarray:
+def _is_switch(
+    flat: np.ndarray, curved: np.ndarray, along: np.ndarray, depth: np.ndarray
+) -> np.ndarray:
     """For each interval and limit, from the slacks with the mean control and the true one."""
     overshoot, spread = -curved.min(axis=1), np.abs(flat - curved).max(axis=1)
-    jumps = spread > _JUMP * np.ptp(curved, axis=(0, 1))
-    return overshoot > np.where(jumps, _ROUGH_AT_JUMP, _ROUGH) * spread
+    jumps = spread > _JUMP * np.maximum(np.ptp(curved, axis=(0, 1)), depth)
+    return overshoot > np.where(jumps, _ROUGH_AT_JUMP * spread, _ROUGH * np.maximum(spread, along))
 
 
 def _share_that_fits(flat: np.ndarray, curved: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ def lifting_is_exact(answer: Event, tol: float) -> bool:
     position, nlp = answer.position, answer.position.nlp
     if not nlp.instance.equations.lifted:
         return True
-    true = complete(nlp.instance, nlp.trajectory(position.point.x), integrals=False)
+    true = complete(nlp.instance, position.trajectory, integrals=False)
     states = nlp.instance.equations.states
     seen = len(nlp.instance.problem.structure.states)
     defects = nlp.split(nlp.evaluate(nlp.scaled(true)).c, 1)[0]

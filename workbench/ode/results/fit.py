@@ -47,7 +47,7 @@ class Fit:
 def assessed(position: Position) -> tuple[Fit, list[str]]:
     """The fit at an optimum, and sentences on what is doubtful about it."""
     nlp, x = position.nlp, position.point.x
-    instance, trajectory = nlp.instance, nlp.trajectory(x)
+    instance, trajectory = nlp.instance, position.trajectory
     measurements = instance.problem.structure.measurements
     residuals = {
         own.name: tabulate(misfit.model, trajectory.at(data[:, 0]), data, instance.constants)[0][
@@ -60,7 +60,7 @@ def assessed(position: Position) -> tuple[Fit, list[str]]:
     units = np.maximum(np.abs(x[chosen]), 1.0)
     covariance, blind, rank = _covariance(position, chosen, units)
     chi_square, freedom = (
-        float(instance.misfit(trajectory)),
+        nlp.misfit(x),
         sum(map(len, residuals.values())) - rank,
     )
     if not all(own.sigma or own.scale for own in measurements):  # the scatter stands in for σ
@@ -89,9 +89,7 @@ def unexplained(position: Position) -> float:
             (data[:, 3] / (instance.problem.number(own.scale) if own.scale else 1)) ** 2,
         )
         variation += weights @ (values - weights @ values / (weights.sum() or 1.0)) ** 2
-    return (
-        instance.misfit(position.nlp.trajectory(position.point.x)) / variation if variation else 0.0
-    )
+    return position.nlp.misfit(position.point.x) / variation if variation else 0.0
 
 
 def _unknowns(nlp: Transcription) -> tuple[list[str], np.ndarray]:

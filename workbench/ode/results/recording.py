@@ -40,14 +40,19 @@ class Record:
     def __init__(self) -> None:
         self.steps: list[Step] = []
         self.path: list[ODEIterate] = []
+        self.watched = True  # else only the iterates of the path are made, and yielded
 
     def add(self, iterate: ODEIterate) -> None:
         """A better point at the same μ, or a new start further back, replaces what it overtakes."""
         self.steps.append(step := iterate.step)
-        if step.on_path or step.phase in _KEPT:
+        if _is_kept(step):
             while self.path and step.phase not in _KEPT and self.path[-1].mu <= step.mu * 1.01:
                 self.path.pop()
             self.path.append(iterate)
+
+
+def _is_kept(step: Step) -> bool:
+    return step.on_path or step.phase in _KEPT
 
 
 def recorded(
@@ -56,6 +61,7 @@ def recorded(
     method: str,
     settings: Mapping[str, Any],
     so_far: Callable[[ODESolution], None] | None = None,
+    record: Record | None = None,
 ) -> Generator[ODEIterate, None, ODESolution]:
     """Run the algorithm within the limits on steps and time. The caller's pauses do not count.
 
@@ -63,8 +69,8 @@ def recorded(
     `so_far` is given each iterate as a solution that has run out of time.
     """
     remedies: list[str] = []
-    events, seconds, count, record = algorithm(remedies), 0.0, 0, Record()
-    event = iterate = outcome = None
+    events, seconds, count, record = algorithm(remedies), 0.0, 0, record or Record()
+    event = step = iterate = outcome = None
     paths: WeakKeyDictionary[Any, tuple[ODEIterate, ...]] = WeakKeyDictionary()  # up to each point
     evidence = Evidence()
     while outcome is None:
@@ -84,11 +90,13 @@ def recorded(
                 else:
                     event, count = following, count + following.is_step
                     evidence.note(event)
-                    iterate = _iterate(
-                        event, count, record.path[-1].mu if record.path else math.nan
-                    )
+                    step = _step(event, count, record.path[-1].mu if record.path else math.nan)
+                    wanted = record.watched or _is_kept(step)
+                    iterate = _in_user_terms(_state_of(event), step) if wanted else None
         seconds += time.perf_counter() - began
-        if outcome is None and event and iterate:
+        if outcome is None and step and not iterate:
+            record.steps.append(step)
+        elif outcome is None and event and iterate:
             record.add(iterate)
             if isinstance(event, PathPoint):
                 paths[event] = tuple(record.path)
@@ -97,10 +105,11 @@ def recorded(
             yield iterate
     outcome, path = evidence.applied_to(outcome), tuple(record.path)
     if outcome.answer is not None and outcome.answer is not event:
-        event, iterate = outcome.answer, _iterate(outcome.answer, count)
+        event, step, iterate = outcome.answer, _step(outcome.answer, count), None
         path = paths.get(event, path)
-    if event and iterate:
-        solution = _solution(_state_of(event), iterate, method, settings, remedies)
+    if event and step:
+        last = iterate or _in_user_terms(_state_of(event), step)
+        solution = _solution(_state_of(event), last, method, settings, remedies)
     else:
         solution = replace(unstarted(problem, method, settings), remedies=tuple(remedies))
     notes, fit = [outcome.status.advice], None
@@ -172,9 +181,8 @@ class _State(NamedTuple):
 
 
 def _state_of(event: Event) -> _State:
-    nlp, point = event.position.nlp, event.position.point
-    duals = nlp.multipliers(point, event.mu)
-    trajectory = nlp.trajectory(point.x)
+    position, nlp = event.position, event.position.nlp
+    trajectory, duals = position.trajectory, position.multipliers(event.mu)
     timing = nlp.instance.timing(trajectory.parameters)
     return _State(nlp.instance, trajectory, duals, nlp.scaling, nlp.damping, timing)
 
@@ -222,25 +230,23 @@ def _in_hand(events: Events) -> Outcome | None:
     return None
 
 
-def _iterate(event: Event, number: int, former_mu: float = math.nan) -> ODEIterate:
-    position, nlp, state = event.position, event.position.nlp, _state_of(event)
-    grid, equations, duals = nlp.grid, nlp.instance.equations, state.duals
-    duration = state.timing.duration
-    details = event.details
-    if duals.mu / duration < 0.9999 * former_mu:
-        details = {"sigma": duals.mu / duration / former_mu} | details
+def _step(event: Event, number: int, former_mu: float = math.nan) -> Step:
+    position, nlp, details = event.position, event.position.nlp, event.details
+    duration = nlp.instance.timing(position.trajectory.parameters).duration
+    mu = event.mu * nlp.scaling.objective / duration
+    if mu < 0.9999 * former_mu:
+        details = {"sigma": mu / former_mu} | details
     if "residual" not in details:
         details = details | {"residual": residual_norm(nlp, position.smoothed_residual(event.mu))}
-    step = Step(
+    return Step(
         number=number,
         phase=event.phase,
         on_path=isinstance(event, PathPoint),
-        mu=duals.mu / duration,
-        objective=equations.sign * position.at.objective * nlp.scaling.objective,
-        intervals=grid.intervals,
+        mu=mu,
+        objective=nlp.instance.equations.sign * event.cost,
+        intervals=nlp.grid.intervals,
         **details,
     )
-    return _in_user_terms(state, step)
 
 
 def _in_user_terms(state: _State, step: Step) -> ODEIterate:

@@ -71,7 +71,7 @@ class Sensitivities:
         self._position, self._nlp = position, position.nlp
         self._instance = instance = position.nlp.instance
         self._names = instance.problem.structure.constants
-        self._trajectory = self._nlp.trajectory(position.point.x)
+        self._trajectory = position.trajectory
         timeline = instance.equations.timeline
         stops = [parse(text) for text, _ in timeline.waypoints]
         times = tuple(dict.fromkeys(filter(None, (*timeline.times, *timeline.lengths, *stops))))
@@ -105,7 +105,7 @@ class Sensitivities:
         """Moving a jump of the data in time trades the Hamiltonian before it for the one after."""
         instance, trajectory = self._instance, self._trajectory
         terms = np.zeros(len(self._names))
-        duals = self._nlp.multipliers(self._position.point, 0.0)
+        duals = self._position.multipliers(0.0)
         for jump in jumps_along(instance, trajectory, moved=False):
             shift = _jump_shift(instance, jump)
             if shift.any():

@@ -54,7 +54,8 @@ def begin(
     instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory | None = None
 ) -> Reaching:
     """One attempt to reach the path at `FIRST_MU`, from the hint or else from the guess."""
-    rough = instance.grid(_SEARCH_INTERVALS, adaptive=True)
+    small = grid.intervals <= 2 * _SEARCH_INTERVALS
+    rough = grid if small else instance.grid(_SEARCH_INTERVALS, adaptive=True)
     if not attempt.early_exit or grid.intervals <= 2 * rough.intervals:
         return (yield from _search(instance, grid, attempt, hint))
     if not attempt.softness:  # a convex problem needs no search, and so no coarse mesh
@@ -63,11 +64,9 @@ def begin(
     # The search may be long, and what it finds does not depend on the mesh.
     found = yield from _search(instance, rough, attempt, hint)
     yield Event(found.position, FIRST_MU, "start", found.details)
-    coarse, point = found.position.nlp, unwrapped(found.position).point
-    nlp = Transcription(instance, grid, coarse.scaling, FIRST_DAMPING)
-    position = prolongated(
-        nlp, coarse.trajectory(point.x), coarse.multipliers(point, FIRST_MU), FIRST_MU
-    )
+    coarse = unwrapped(found.position)
+    nlp = Transcription(instance, grid, coarse.nlp.scaling, FIRST_DAMPING)
+    position = prolongated(nlp, coarse.trajectory, coarse.multipliers(FIRST_MU), FIRST_MU)
     return (yield from within(attempt.steps, reach_path(position, FIRST_MU, 0.5, "start")))
 
 
@@ -107,7 +106,7 @@ def _search(instance: Instance, grid: Grid, attempt: Attempt, hint: Trajectory |
 def _attainable(position: Position) -> tuple[Trajectory, float]:
     """The trajectory and its cost, or a simulation's if that cost comes from broken dynamics."""
     nlp = position.nlp
-    own = nlp.trajectory(position.point.x)
+    own = position.trajectory
     simulated = shooting.simulated(nlp.instance, guess.inside_bounds(nlp.instance, own, 0.0))
     objective = nlp.evaluate(nlp.scaled(simulated)).objective
     if objective < position.at.objective / 2:

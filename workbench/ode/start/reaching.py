@@ -39,7 +39,7 @@ def interior(nlp: Transcription, trajectory: Trajectory) -> Position:
 def _inside(position: Position) -> Position:
     """The same trajectory strictly within its bounds, with fresh multipliers."""
     nlp = position.nlp
-    trajectory = nlp.trajectory(position.point.x)
+    trajectory = position.trajectory
     return interior(nlp, guess.inside_bounds(nlp.instance, trajectory, 1e-6 * nlp.scaling.sizes))
 
 
