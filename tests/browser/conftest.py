@@ -15,6 +15,8 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 90  # seconds; only a failing test waits that long
+# The shell draws pages as Chromium does, but no window around them, and so takes less time.
+_BROWSERS = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
 # Every plot as the browser holds it: its ranges, its place on the screen, and its marks.
 _PLOTS = """() => {
     const plain = v => typeof v == "object" && v ? Array.from(v, plain) : v
@@ -181,7 +183,7 @@ def _missing(reason):
 
 @pytest.fixture(scope="session")
 def chromium():
-    names = os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome"
+    names = os.environ.get("CHROMIUM", ""), *_BROWSERS
     path = next(filter(None, map(shutil.which, names)), None)
     return path or _missing("No Chromium was found: install it, or name it in CHROMIUM.")
 
