@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 
 class ProblemError(ValueError):
@@ -21,14 +20,18 @@ class ProblemError(ValueError):
         return f"{where}: {self.cause}" if where else self.cause
 
 
-@contextmanager
-def at(place: str) -> Iterator[None]:
+class at:
     """Give this place to any error raised inside that has none."""
-    try:
-        yield
-    except ProblemError as error:
-        error.place = error.place or place
-        raise
+
+    def __init__(self, place: str) -> None:
+        self._place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, ProblemError):
+            error.place = error.place or self._place
 
 
 def shown(value: object, width: int = 60) -> str:

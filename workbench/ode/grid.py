@@ -64,7 +64,7 @@ class Grid:
     @classmethod
     def uniform(cls, intervals: int, scheme_name: str = "radau", segments: int = 1) -> Grid:
         """With so many intervals in each segment."""
-        starts = np.arange(segments)[:, None] + np.linspace(0.0, 1.0, intervals + 1)[:-1]
+        starts = np.arange(segments)[:, None] + np.arange(intervals) * (1 / intervals)
         return cls(np.append(starts / segments, 1.0), scheme_name, segments)
 
     @cached_property
@@ -142,16 +142,22 @@ class Grid:
         """The nearest break to each τ."""
         return np.searchsorted((self.breaks[1:] + self.breaks[:-1]) / 2, tau)
 
+    def is_break(self, places: np.ndarray) -> np.ndarray:
+        """For each inner break, whether it is one of these places."""
+        found, nearest = np.zeros(len(self.breaks), dtype=bool), self.breaks.searchsorted(places)
+        found[nearest[self.breaks[nearest] == places]] = True
+        return found[1:-1]
+
     @cached_property
     def weights(self) -> np.ndarray:
-        return np.outer(self.widths, self.scheme.weights).ravel()
+        return (self.widths[:, None] * self.scheme.weights).ravel()
 
     def through(self, places: np.ndarray) -> Grid:
         """This mesh with breaks at `places`, in exchange for those close to them."""
         if not len(places):
             return self
         inner = self.breaks[1:-1]
-        fenced = np.r_[-np.inf, np.sort(places), np.inf]
+        fenced = np.concatenate([[-np.inf], np.sort(places), [np.inf]])
         above = np.searchsorted(fenced, inner)
         far = np.minimum(fenced[above] - inner, inner - fenced[above - 1]) > self.widths[1:] / 3
         return replace(self, breaks=np.unique([*self.breaks[self.knots], *inner[far], *places]))
@@ -171,10 +177,9 @@ class Grid:
     def locate(self, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The interval of each τ, and the place inside it. A break goes to the side it serves."""
         if self.scheme.explicit:
-            index = np.searchsorted(self.breaks, tau + 1e-14, "right")
+            index = self.breaks[1:-1].searchsorted(tau + 1e-14, "right")
         else:
-            index = np.searchsorted(self.breaks, tau - 1e-14, "left")
-        index = np.clip(index - 1, 0, self.intervals - 1)
+            index = self.breaks[1:-1].searchsorted(tau - 1e-14, "left")
         return index, (tau - self.breaks[index]) / self.widths[index]
 
     def interpolate(self, values: np.ndarray, tau: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ ARITHMETIC = {
 
 
 def total(values: Iterable[Any]) -> Any:
-    return reduce(plus, values, 0.0)
+    return reduce(plus, list(values) or [0.0])
 
 
 def symbolic(value: Any) -> ca.SX:

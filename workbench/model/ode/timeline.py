@@ -7,6 +7,7 @@ ones enclose the readings and the data's corners beside it, so that those keep t
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -161,18 +162,18 @@ class Schedule:
                 _check_instant(structure, phase, measurement.model, f"{place}.model")
                 readings[phase] += times[phases == phase].tolist()
         for index, phase in enumerate(structure.phases):
-            self._enclose(index, np.unique(readings[index]), _can_move)
+            self._enclose(index, sorted(readings[index]), _can_move)
             self._enclose(index, _corners(structure, phase), lambda time: time is None)
 
     def _enclose(
-        self, phase: int, times: np.ndarray, moves: Callable[[Formula | None], bool]
+        self, phase: int, times: list[float], moves: Callable[[Formula | None], bool]
     ) -> None:
         knots, hair = self._known(phase), self._ends.hair
         for before, after in zip(knots, knots[1:]):
             # A time at the edge of a free knot's range needs a knot of its own.
             low = before.latest + (hair if before.earliest == before.latest else -hair)
             high = after.earliest - (hair if after.earliest == after.latest else -hair)
-            inside = times[(times > low) & (times < high)].tolist()
+            inside = times[bisect_right(times, low) : bisect_left(times, high)]
             for t in inside[:1] * moves(before.time) + inside[-1:] * moves(after.time):
                 if not self._has_knot(phase, t):
                     self._inner[phase].append(_Knot(parse(t), t, t))
@@ -226,7 +227,7 @@ def _can_move(time: Formula | None) -> bool:
     return time is None or bool(time.names - {"pi"})
 
 
-def _corners(structure: ODEStructure, phase: Phase) -> np.ndarray:
+def _corners(structure: ODEStructure, phase: Phase) -> list[float]:
     """Of the tables that the phase reads at t itself."""
     tables = {t.name: t for t in structure.tables if isinstance(t, Table) and t.has_corners}
     called = {
@@ -235,7 +236,7 @@ def _corners(structure: ODEStructure, phase: Phase) -> np.ndarray:
         for node in (formula.nodes() if formula.calls & tables.keys() else ())
         if node.kind == "call" and node.value in tables and node.children == (Node("name", "t"),)
     }
-    return np.unique([corner for name in called for corner in tables[name].corners[0]])
+    return sorted(corner for name in called for corner in tables[name].corners[0].tolist())
 
 
 def _check_instant(structure: ODEStructure, index: int, formula: Formula, place: str) -> None:

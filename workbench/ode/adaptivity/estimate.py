@@ -162,7 +162,7 @@ def _jumps(samples: np.ndarray, marked: np.ndarray) -> np.ndarray:
     # A jump at a mark may be true. The error is then no more than the interval's highest mode.
     half = samples.shape[1] // 2
     bend = np.abs(samples[:, 0] + samples[:, -1] - samples[:, half - 1] - samples[:, half])
-    free = np.where(np.r_[False, marked, False], 0.0, np.inf)[:, None]
-    return np.maximum(
-        np.minimum(jumps[:-1], bend + free[:-1]), np.minimum(jumps[1:], bend + free[1:])
-    )
+    left, right, marked = jumps[:-1].copy("F"), jumps[1:], marked[:, None]
+    np.minimum(left[1:], bend[1:], out=left[1:], where=marked)
+    np.minimum(right[:-1], bend[:-1], out=right[:-1], where=marked)
+    return np.maximum(left, right)

@@ -58,7 +58,7 @@ def adapted(
     idle = (2**_ORDER * summed < 0.02 * aim * _THRESHOLDS[choice]) & (2**_ORDER * peak < 0.02 * aim)
     calm = np.concatenate([[True], pieces == 1, [True]])
     idle &= calm[:-2] & calm[2:] & (orders > 2)  # a switch that fits the mesh by luck may yet move
-    merge = idle[:-1] & idle[1:] & ~np.isin(grid.breaks[1:-1], keep)
+    merge = idle[:-1] & idle[1:] & ~grid.is_break(keep)
     dropped = np.zeros(len(widths), dtype=bool)
     for index in np.flatnonzero(merge):
         dropped[index + 1] = not dropped[index]

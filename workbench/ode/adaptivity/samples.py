@@ -47,7 +47,7 @@ class Samples:
         self.nodes, self._weights, self.running = _rule(panels)
         self.widths = self.grid.widths[:, None]
         # At these breaks a jump is no error.
-        self.marked = np.isin(self.grid.breaks[1:-1], time_breaks(instance))
+        self.marked = self.grid.is_break(time_breaks(instance))
         self._basis, self._basis_slopes, self._state_basis, self._state_slopes = _bases(
             self.grid.scheme, panels
         )

@@ -16,7 +16,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from workbench.ode.formulas.equations import Equations
 from workbench.ode.formulas.instance import Instance, Trajectory
@@ -128,9 +127,6 @@ class Layout:
             (self.rows.take(entries) - group.start, self.columns.take(entries))
             for entries, group in ((self.c_entries, self.c), (self.g_entries, self.g))
         )
-        self.transposed = sp.coo_array(
-            (np.empty(len(self.rows)), (self.columns, self.rows)), (len(self.x_kinds), self.g.stop)
-        )
 
     def _lay_out_hessian(self) -> None:
         """The formulas' curvature, then the damping, which couples one state within an interval."""
@@ -158,8 +154,7 @@ class Layout:
         partner, shear = np.full(height, -1), np.zeros(height)
         partner[self.defect_rows] = self.state_index[grid.inner_rows]
         # With the factor 1/node, the shear adds a definite block for each Radau interval.
-        nodes = np.tile(grid.scheme.state_nodes, grid.intervals)
-        shear[self.defect_rows] = -_SHEAR / nodes[:, None]
+        shear[grid.by_interval(self.defect_rows)] = -_SHEAR / grid.scheme.state_nodes[:, None]
         anchors = self.counts[0] * self.blocks[0].counts[1] + np.arange(len(anchored))
         partner[anchors], shear[anchors] = self.z_tables[1][anchored, 0], 3 * _SHEAR
         entries = self.hessian_entries, self.jacobian_entries

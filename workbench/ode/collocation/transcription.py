@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -71,7 +70,7 @@ class Transcription:
         damping: np.ndarray | float = 0.0,
     ) -> None:
         self.instance, self.grid, self.scaling = instance, grid, scaling
-        self.damping = np.atleast_2d(damping)  # by interval and state; see ringing.py
+        self.damping = np.atleast_2d(damping)
         self.dragged: np.ndarray | None = None  # entries of x; see drag.py
         self.coarser_objective = math.nan  # unscaled, on the mesh before this one
         self.layout = layout = layout_of(instance, grid)
@@ -112,7 +111,6 @@ class Transcription:
         self._entry_weights = self.c_weights[layout.jacobian_entries[0]]
         self._table_sizes = self._row_sizes[layout.row_index]
 
-        self._transposed = copy(layout.transposed)
         nodes = self._shares[layout.state_nodes]  # as (state, interval, node)
         by_stage = 1 / (grid.widths[:, None] * nodes[..., 1:])
         self._inverse_widths = by_stage.ravel()
@@ -120,6 +118,15 @@ class Transcription:
             "kn,sik,sin->knsi", -grid.scheme.derivative, by_stage, nodes
         ).ravel()
         self._bind_functions()
+
+    @property
+    def damping(self) -> np.ndarray:
+        """By interval and state; see ringing.py."""
+        return self._damping
+
+    @damping.setter
+    def damping(self, damping: np.ndarray) -> None:
+        self._damping, self._is_damped = damping, bool(damping.any())
 
     def _bind_functions(self) -> None:
         layout, constants, blocks = self.layout, self.instance.constants, self.layout.blocks
@@ -167,17 +174,19 @@ class Transcription:
         """1 on rows that need only g ≥ −μ, as a kink or an end condition may hold them at 0."""
         equations, grid = self.instance.equations, self.grid
         point, ends, states = equations.point.block, equations.ends.block, equations.states
+        relaxed = np.where(self.layout.strict, 0.0, self.instance.form.relaxed)
+        inside, at_ends = self.split(relaxed)
+        inside[:, equations.closings] = at_ends[equations.handovers] = 1.0
+        if equations.steered.all():
+            return np.minimum(relaxed, 1 - self._far)
         limited = (point.depends[point.inequalities, :states] & ~equations.steered[:, None]).T
         conditions = np.delete(ends.depends[1:], slice(equations.links, len(equations.anchored)), 0)
         held = np.logical_or.reduce(conditions)[: 2 * grid.segments * states].reshape(-1, states)
         held[1:-1:2] |= held[2::2]
-        relaxed = np.where(self.layout.strict, 0.0, self.instance.form.relaxed)
-        inside, at_ends = self.split(relaxed)
         points = [0] if grid.scheme.explicit else grid.scheme.stages * grid.knots[1:] - 1
         inside[points] += held[1 - grid.scheme.explicit :: 2] @ limited
         # A state that nothing steers, as the mass in a coast, may have to rest on its limit.
         inside += (limited.any(axis=0) & ~(~equations.adrift @ limited))[grid.point_segments]
-        inside[:, equations.closings] = at_ends[equations.handovers] = 1.0
         return np.minimum(relaxed, 1 - self._far)
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
@@ -221,9 +230,9 @@ class Transcription:
         self, at: Evaluation, lam: np.ndarray, eta: np.ndarray, cost: float = 1.0
     ) -> np.ndarray:
         """The derivative of the Lagrangian by x, with J counted `cost` times."""
-        self._transposed.data = at.slopes
-        gradient = self._transposed @ self._weighted(lam, eta, cost)
-        if self.damping.any():
+        terms = at.slopes * self._weighted(lam, eta, cost).take(self.layout.rows)
+        gradient = np.bincount(self.layout.columns, terms, len(self.x_weights))
+        if self._is_damped:
             pulls = np.outer(self.damping.T * cost * self._ripples(at), self.grid.scheme.ripple)
             nodes = self.layout.state_nodes.ravel()
             gradient += self._shares * np.bincount(nodes, pulls.ravel(), len(gradient))
@@ -231,7 +240,7 @@ class Transcription:
 
     def cost(self, at: Evaluation) -> float:
         """What is minimised: J and the damping."""
-        if not self.damping.any():
+        if not self._is_damped:
             return at.objective
         return at.objective + float((self.damping.T * self._ripples(at) ** 2).sum()) / 2
 
@@ -270,7 +279,7 @@ class Transcription:
             function.finish()
         entries, cut = np.zeros(len(layout.hessian_entries[0])), len(self._curvature)
         np.multiply(self._curvature, self._curvature_scale, entries[:cut])
-        if self.damping.any():
+        if self._is_damped:
             table = entries[cut:].reshape(len(layout.ripple_curvature), -1, self.grid.intervals)
             table[...] = layout.ripple_curvature[:, None, None] * self.damping.T
             if self.scaling.profile:

@@ -242,7 +242,7 @@ class Instance:
     def inside(self, grid: Grid, nodes: np.ndarray) -> np.ndarray:
         """τ at nodes of every interval, just inside it, so that data may jump at a break."""
         tau = grid.spread(nodes)
-        return tau + np.tile(self.nudge * (1 - 2 * nodes), grid.intervals) if self.nudge else tau
+        return (tau.reshape(-1, len(nodes)) + self.nudge * (1 - 2 * nodes)).ravel()
 
     def evaluation_tau(self, grid: Grid) -> np.ndarray:
         return self.inside(grid, grid.scheme.nodes)

@@ -103,9 +103,12 @@ class Block:
         self.equalities = slice(1, 1 + self.counts[1])
         self.inequalities = slice(1 + self.counts[1], sum(self.counts))
         outputs = stacked(*groups)
-        self._outputs = ca.densify(ca.cse(outputs) if ca.n_nodes(outputs) > _LONG else outputs)
+        self._outputs = outputs if outputs.is_dense() else ca.densify(outputs)
         self._multipliers = ca.SX.sym("multipliers", sum(self.counts))
         self.values = ca.Function("values", self.inputs, [self._outputs])
+        if self.values.n_instructions() > _LONG:
+            self._outputs = ca.cse(self._outputs)
+            self.values = ca.Function("values", self.inputs, [self._outputs])
         self._pattern = self.values.jac_sparsity(0, 0)
         columns, rows = self._pattern.T.get_triplet()
         self.rows, self.columns = np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
@@ -192,7 +195,7 @@ class Block:
         self, z: np.ndarray, tau: np.ndarray, constants: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The same by the first part of `expansion`, whose program a solver has made already."""
-        unused = (np.broadcast_to(0.0, (len(z), n)) for n in (sum(self.counts), self.counts[2]))
+        unused = (np.zeros((len(z), n), order="F") for n in (sum(self.counts), self.counts[2]))
         outputs = [np.empty((len(z), size), order="F") for size in _output_sizes(self.expansion)]
         bound(self.expansion, len(z), [z, tau, *unused, constants], outputs, late_outputs=1).run()
         return outputs[0], outputs[1]

@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Generator
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
+from workbench.ode.collocation.transcription import Point
 from workbench.ode.iterate import Phase
 from workbench.ode.newton.cones import inside_cones
 from workbench.ode.newton.events import Event, Halt, PathPoint
@@ -36,6 +36,13 @@ _LOST = 1e6  # a shift this large means that the multipliers have exploded
 def barrier_cost(position: Position, mu: float) -> float:
     nlp, w = position.nlp, position.point.w
     return nlp.cost(position.at) + mu * float(nlp.g_weights @ (nlp.tether * w - np.log(w)))
+
+
+def _slope(position: Position, direction: Point, mu: float) -> float:
+    """Of `barrier_cost`."""
+    nlp, point = position.nlp, position.point
+    along = nlp.gradient(position.at, 0 * point.lam, 0 * point.eta) @ direction.x
+    return float(along + mu * nlp.g_weights @ (direction.w * (nlp.tether - 1 / point.w)))
 
 
 def _with_tangential_multipliers(trial: Position, system: NewtonSystem, mu: float) -> Position:
@@ -130,11 +137,7 @@ class BarrierSteps:
             residual, direction = centrality_corrected(system, residual, direction, mu, self._share)
         violation, cost = position.violation(mu), barrier_cost(position, mu)
 
-        @cache
-        def slope() -> float:
-            along = nlp.gradient(position.at, 0 * point.lam, 0 * point.eta) @ direction.x
-            return float(along + mu * nlp.g_weights @ (direction.w * (nlp.tether - 1 / point.w)))
-
+        fall = -_slope(position, direction, mu) if violation < 1e-4 else 0.0
         noise = 1e-14 * (1 + abs(cost))
 
         def accepts(trial: Position, length: float) -> bool:
@@ -145,7 +148,6 @@ class BarrierSteps:
                 return True  # so close that the measures say nothing
             if any(new_violation >= v and new_cost >= f for v, f in self._filter):
                 return False
-            fall = -slope() if violation < 1e-4 else 0.0
             if fall > 0 and length * fall**2.3 > violation**1.1:
                 return new_cost <= cost - 1e-4 * length * fall
             entry = (1 - 1e-5) * violation, cost - 1e-5 * violation
@@ -181,4 +183,4 @@ class BarrierSteps:
         """Let w catch up with g, and keep η within reach of μ/w."""
         w = np.maximum(position.point.w, position.g(self.mu) - _NOISE)
         central = self.mu / w
-        return position.paired(w, np.clip(position.point.eta, 1e-8 * central, 1e8 * central))
+        return position.paired(w, position.point.eta.clip(1e-8 * central, 1e8 * central))

@@ -30,8 +30,8 @@ def damped(position: Position, strength: float) -> Position:
         active = nlp.grid.by_interval(tight).any(axis=1)
         free = ~(active @ block.depends[block.inequalities, instance.controls])
         for _ in range(_REACH):
-            padded = np.pad(free, ((1, 1), (0, 0)))
-            free = free | padded[:-2] | padded[2:]
+            free[1:] |= free[:-1]
+            free[:-1] |= free[1:]
         nlp.damping = strength * (free @ instance.equations.reached.T)
     else:
         nlp.damping = np.zeros((1, 1))

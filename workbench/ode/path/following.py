@@ -147,9 +147,8 @@ class Follower:
         return self._reached(here.position, here.mu, at_end=True)
 
     def _advanced(self, here: PathPoint, accuracy: Accuracy) -> Reaching:
-        if here.phase == "start":
-            here = replace(here, position=damped(here.position, 0.0))
-        here = replace(here, position=self._damping(here.position))
+        position = damped(here.position, 0.0) if here.phase == "start" else here.position
+        here = replace(here, position=self._damping(position))
         mu = self._controller.next_mu(here, accuracy.last_mu) if accuracy.barrier else 0.0
         mu, at_end = accuracy.aim(mu)
         steps = self._controller.advance(here, mu, self._centering(at_end), self._mesh.error)

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from workbench.ode.adaptivity.accuracy import Accuracy
 from workbench.ode.adaptivity.remesh import adapted
 from workbench.ode.grid import Grid
@@ -69,7 +67,7 @@ class MeshControl:
         keep = self._goal.keep if self._merging else grid.breaks
         while aim < 2 * accuracy.mesh and self._remeshings <= _REMESHINGS:
             finer = adapted(grid, accuracy.summed, accuracy.peak, accuracy.orders, aim, keep, most)
-            if finer.intervals <= most and not np.isin(finer.breaks, grid.breaks).all():
+            if finer.intervals <= most and not finer.is_break(grid.breaks).all():
                 return finer
             aim *= 2
         self._adapting = False

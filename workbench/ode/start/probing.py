@@ -26,7 +26,7 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
     tau = places(instance)[:: 1 if guess.grid.segments <= _FEW else 3]
     z = guess.at(tau)
     point = _Response(
-        lambda moved: instance.values(moved, np.resize(tau, len(moved))),
+        lambda moved: instance.values(moved, tau[np.arange(len(moved)) % len(tau)]),
         z,
         lower,
         upper,
@@ -58,13 +58,17 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
         speeds = np.abs(swings).sum(axis=0) * (sizes[states] > 0)
     turns = np.where(sizes[states] > 0, 1, guess.grid.segments)
 
+    depends = instance.equations.point.block.depends
+
     def to_move_states() -> np.ndarray:
         goals = np.zeros(point.base.shape[1])
         rates = slice(1, 1 + states.stop)
         goals[rates] = (sizes[states] > 0) * np.max(
             [turns * sizes[states], speeds, typical(point.base)[rates]], axis=0
         )
-        found = np.array([0.0 if size else point.reach(i, goals) for i, size in enumerate(sizes)])
+        found = np.zeros(len(sizes))
+        for index in np.flatnonzero((goals > 0) @ depends & (sizes == 0)).tolist():
+            found[index] = point.reach(index, goals)
         return np.maximum(found, (found > 0) * magnitude)
 
     def fill(*rules: Callable[[], np.ndarray]) -> None:
@@ -101,9 +105,12 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
         moving = np.minimum(
             reach, np.maximum(np.where(magnitude > 0, magnitude, sizes), reach / 100)
         )
+        former = sizes
         sizes = np.minimum(
             np.where(provisional & (reach > 0), moving, np.maximum(sizes, moving)), cap
         )
+        if np.array_equal(sizes, former):
+            break
     return sizes
 
 
@@ -129,7 +136,7 @@ class _Response:
         # A large batch rounds differently from a small one, so it gets its own step of zero.
         steps = np.vstack([0 * steps[:1], steps])
         moved = self._z + np.multiply.outer([1, -1], steps)[:, :, None]
-        values = self._rows(np.clip(moved, self._lower, self._upper).reshape(-1, self._z.shape[1]))
+        values = self._rows(moved.clip(self._lower, self._upper).reshape(-1, self._z.shape[1]))
         values = values.reshape(2, len(steps), *self.base.shape)
         change = values[:, 1:] - values[:, :1]
         return change.transpose(0, 2, 1, 3).reshape(-1, len(steps) - 1, change.shape[-1])

@@ -236,28 +236,22 @@ class Ends:
         inside, phase, shared = self._inside, self._structure.phases[index], self._shared
         key = "final" if shared.blueprint.explicit else "initial"
         node = self._nodes_of(index)[key == "final"]
-        moving = [
-            symbol
+        moving = {
+            state.name: symbol
             for state, symbol in zip(phase.states, self._states[node])
             if getattr(state, key) is None and not self._inherits(index, state.name)
-        ]
-        jumping = [
-            s
-            for name, s in named(phase.states, self._states[node]).items()
-            if name in dict(phase.jump)
-        ]
+        }
         tau = (node + 1) // 2 / shared.clock.segments + 2 * SEAM * bool(index)
-        rules, found = inside.bounds + inside.limits, []
-        if not any(rules[number].wording[index] for number in inside.on_states):
-            return []
-        free = stacked(shared.statics, *moving), stacked(shared.statics, *jumping)
-        for number, row in inside.state_limits(self._states[node], tau).items():
-            label, before = rules[number].wording[index], rules[number].wording[index - 1]
-            goes_on = bool(index) and number < len(inside.bounds) and label == before
-            if (
-                label
-                and not ca.depends_on(row, inside.controls)
-                and ca.depends_on(row, free[goes_on])
-            ):
-                found.append(Row(self._label(key, label, index), row))
-        return found
+        found = []
+        for bound, (entry, side) in zip(inside.bounds, inside.bounded):
+            if not (entry < len(phase.states) and (label := bound.wording[index])):
+                continue
+            state, symbol = phase.states[entry], self._states[node][entry]
+            goes_on = index and label == bound.wording[index - 1]
+            if state.name in dict(phase.jump) if goes_on else state.name in moving:
+                found.append(Row(label, shared.bound(state, side, symbol)[1]))
+        for label, row in inside.limits_at(index, self._states[node], tau):
+            free = stacked(shared.statics, *moving.values())
+            if not ca.depends_on(row, inside.controls) and ca.depends_on(row, free):
+                found.append(Row(label, row))
+        return [Row(self._label(key, label, index), row) for label, row, _ in found]

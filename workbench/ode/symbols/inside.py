@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import casadi as ca
@@ -47,6 +47,7 @@ class Inside:
         )
         self._integrands: list[Row] = []
         self.kept: list[Row] = []  # the equalities for which a derivative stands, as written
+        self.bounded: list[tuple[int, str]] = []  # each bound's state or control, and its side
         self.drifts: list[ca.SX] = []  # static unknowns; see `Reduced.settled`
 
     def integrand(self, formula: Formula, phases: Sequence[int]) -> None:
@@ -85,8 +86,9 @@ class Inside:
         shared, structure = self._shared, self._shared.structure
         found: dict[bool, list[Row]] = {True: [], False: []}
         tables = [{v.name: v for v in (*phase.states, *phase.controls)} for phase in self._phases]
+        variables = *structure.states, *structure.controls
         symbols = split(self.states) + split(self.controls)
-        for variable, symbol in zip((*structure.states, *structure.controls), symbols):
+        for entry, (variable, symbol) in enumerate(zip(variables, symbols)):
             own = [table.get(variable.name) for table in tables]
             for key in ("fixed", "min", "max"):
                 bounds = [
@@ -105,6 +107,7 @@ class Inside:
                         labels, partial(_looked_up, dict(filter(None, bounds)))
                     )
                     found[key == "fixed"].append(phased_row([text or "" for text in labels], value))
+                    self.bounded += [(entry, key)] * (key != "fixed")
         return found[True], found[False]
 
     def _reduced(self, row: Row) -> Row | None:
@@ -137,19 +140,17 @@ class Inside:
                 value += clock.during([index], derivative)
         return phased_row(wording, value) if any(wording) else None
 
-    @cached_property
-    def on_states(self) -> dict[int, ca.SX]:
-        """Those of `bounds` and `limits` that hold a state or a static unknown, by their number."""
-        rows = self.rows.inequalities[: len(self.bounds) + len(self.limits), :]
+    def limits_at(self, phase: int, states: Sequence[ca.SX], tau: float) -> list[tuple[str, ca.SX]]:
+        """The labels and rows of a phase's `limits`, at one instant."""
+        own = [number for number, row in enumerate(self.limits) if row.wording[phase]]
+        if not own:
+            return []
+        rows = self.rows.inequalities[[len(self.bounds) + number for number in own]]
         if self.slacks.numel():
             rows = ca.substitute(rows, self.slacks, self.slack_values)
-        pattern = ca.jacobian_sparsity(rows, stacked(self.states, self._shared.statics))
-        return {number: rows[number] for number in sorted(set(pattern.row()))}
-
-    def state_limits(self, states: Sequence[ca.SX], tau: float) -> dict[int, ca.SX]:
-        """`on_states` at one instant."""
         old, new = [self.states, self._shared.tau], [stacked(*states), ca.SX(tau)]
-        return dict(zip(self.on_states, ca.substitute(list(self.on_states.values()), old, new)))
+        (rows,) = ca.substitute([rows], old, new)
+        return list(zip((self.limits[number].wording[phase] for number in own), split(rows)))
 
 
 def _looked_up(values: dict[str, Any], label: str, phases: Sequence[int]) -> Any:

@@ -16,7 +16,7 @@ from workbench.model import fields, limits
 from workbench.model.arrays.systems import with_systems
 from workbench.model.data.sources import Files
 from workbench.model.data.table_reading import read_tables
-from workbench.model.formulas.formula import Formula, parse
+from workbench.model.formulas.formula import Formula
 from workbench.model.formulas.syntax import cleaned
 from workbench.model.ode.reading.ends import EndScope
 from workbench.model.ode.reading.measurements import read_measurements
@@ -202,7 +202,7 @@ class ODEReader:
                 return value
             if isinstance(value, numbers.Real) and abs(value) == math.inf:
                 return str(float(value))
-            return parse(value).source
+            return self._context.parsed(value).source
 
 
 def _no_end(text: PhaseText) -> ProblemError:

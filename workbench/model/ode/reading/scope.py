@@ -41,7 +41,7 @@ class Context:
         self.arrays: dict[str, np.ndarray] = {}  # the constants that are vectors or matrices
         self.texts: dict[int, Any] = {}  # what each Python function was found to compute
         self.has_arrays = False
-        self._parsed: dict[str, Formula] = {}
+        self._parsed: dict[str | float, Formula] = {}
         self._counted: set[tuple[str, str, int]] = set()
         self._size = 0
 
@@ -82,7 +82,7 @@ class Context:
         return source
 
     def parsed(self, source: Any) -> Formula:
-        if not isinstance(source, str):
+        if type(source) not in (str, int, float):
             return parse(source, self.tables)
         if source not in self._parsed:
             self._parsed[source] = parse(source, self.tables)
