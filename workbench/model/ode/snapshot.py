@@ -16,6 +16,8 @@ from workbench.model.fields import wording
 from workbench.model.formulas.syntax import cleaned
 from workbench.model.ode.latex import ode_latex
 from workbench.model.ode.reduction import Reduced, reductions
+from workbench.model.ode.rewriting.substitution import substituted
+from workbench.model.ode.rewriting.tangency import with_tangents
 from workbench.model.ode.scenery import Scenery
 from workbench.model.ode.structure import ODEStructure, Phase, Variable
 from workbench.model.ode.timeline import Schedule
@@ -49,6 +51,19 @@ class ODESnapshot(Snapshot):
         return reductions(self.structure, dict(self.constants), self.number, times)
 
     @property
+    def rewritten(self) -> ODESnapshot:
+        """The same problem as the solvers prefer it; see the folder `rewriting`."""
+        return self._rewritten or self
+
+    @cached_property
+    def _rewritten(self) -> ODESnapshot | None:
+        if self.structure.is_classic:
+            return None
+        structure = substituted(self.structure, self.number)
+        structure = with_tangents(self) if structure is self.structure else structure
+        return None if structure is self.structure else replace(self, structure=structure).rewritten
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         doubts = (doubt for own in self.structure.measurements for doubt in own.doubts)
         return (*super().warnings, *doubts)
@@ -69,7 +84,7 @@ class ODESnapshot(Snapshot):
             if measurement.scale and not self.finite(measurement.scale, place) > 0:
                 raise ProblemError("sigma must be positive.", place)
         if not structure.is_classic:
-            _ = self.reductions
+            _ = self.reductions, self.rewritten
 
     def _place(self, phase: Phase, group: str, name: str) -> str:
         own = self._stated.get("phases", {}).get(phase.name, {}).get(group, {})

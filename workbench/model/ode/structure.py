@@ -129,6 +129,8 @@ class ODEStructure:
     tables: tuple[Lookup, ...] = ()
     time_label: str = ""
     time_unit: str = ""
+    substituted: tuple[str, ...] = ()  # definitions that the user wrote as algebraic unknowns
+    touches: tuple[tuple[Formula, Formula], ...] = ()  # waypoints, and the limits that they lie on
 
     @cached_property
     def states(self) -> tuple[Variable, ...]:
@@ -174,6 +176,7 @@ class ODEStructure:
         return not (
             self.phases[0].name
             or self.measurements
+            or self.substituted
             or isinstance(self.start, Variable)
             or any(control.algebraic for control in self.controls)
             or (not own_at and any("at" in formula.calls for formula in self.at_ends))

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
 
-from workbench.model.formulas.functions import AT, FORMS
-from workbench.model.formulas.syntax import Node, written
 from workbench.model.ode.structure import SHARE, Variable
+from workbench.model.ode.waypoints import waypoints
 from workbench.ode.formulas.instance import Instance, Trajectory
 from workbench.ode.formulas.matching import matched
 from workbench.ode.formulas.pointwise import tabulate
@@ -80,7 +78,7 @@ class _Guesser:
         self._instance, self._problem, self._use_guess = instance, instance.problem, use_guess
         self._timing, timeline = instance.timing(parameters), instance.equations.timeline
         self._known = cache(self._known_values)
-        self._stated = list(stated_values(instance))
+        self._waypoints = list(waypoints(instance.problem.structure, timeline))
         self._spans = [timeline.knots_of(index) for index in range(timeline.phases[-1] + 1)]
 
     def values(self, variable: Variable, index: int, tau: np.ndarray, phase: int) -> np.ndarray:
@@ -117,33 +115,13 @@ class _Guesser:
                 (phase.states[index].initial, phase.states[index].final),
             )
             found += [(t, self._problem.number(value)) for t, value in ends if value]
-        for state, knot, value, is_equality in self._stated:
-            found += [(self._timing.knots[knot], value)] * (state == index and is_equality)
+        for state, knot, value, is_exact in self._waypoints:
+            if state == index and is_exact:
+                found.append((self._timing.knots[knot], self._problem.number(value)))
         for measurement in structure.measurements:
             if measurement.model.tree[:2] == ("name", structure.states[index].name):
                 found += zip(measurement.t, measurement.value)
         return sorted(found, key=lambda point: point[0])
-
-
-def stated_values(instance: Instance) -> Iterator[tuple[int, int, float, bool]]:
-    """Of each constraint like at(x, 2) >= 1: its state, knot and value, and whether it is exact."""
-    problem, timeline = instance.problem, instance.equations.timeline
-    states = [Node("name", state.name) for state in problem.structure.states]
-    phases = [phase.name for phase in problem.structure.phases]
-    for rule in problem.structure.boundary if instance.equations.segments > 1 else ():
-        for own, other in (rule.left, rule.right), (rule.right, rule.left):
-            kind, form, arguments = own.tree
-            is_value = other.names <= {"pi", *problem.constants} and other.calls.isdisjoint(
-                (*FORMS, AT)
-            )
-            if not (is_value and kind == "call" and len(arguments) == 2 and arguments[0] in states):
-                continue
-            if form in ("initial", "final"):
-                knot = timeline.knots_of(phases.index(arguments[1].value))[form == "final"]
-            else:
-                knot = dict(timeline.waypoints).get(written(arguments[1]), -1) if form == AT else -1
-            if knot >= 0:
-                yield states.index(arguments[0]), knot, problem.number(other), rule.relation == "=="
 
 
 def complete(instance: Instance, trajectory: Trajectory, integrals: bool = True) -> Trajectory:

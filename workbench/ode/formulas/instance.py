@@ -68,6 +68,7 @@ class Formulation:
     relaxed: bool = False  # inequalities other than bounds need only g ≥ −μ
     waived: tuple[int, ...] = ()  # equalities of the ends that are left out; see implied.py
     reduced: bool = True  # path equalities without a control are differentiated
+    rewritten: bool = True  # see model/ode/rewriting
 
 
 DEFAULT_FORM = Formulation()
@@ -96,6 +97,7 @@ class Instance:
     def __init__(
         self, problem: ODESnapshot, explicit: bool = False, form: Formulation = DEFAULT_FORM
     ) -> None:
+        problem = problem.rewritten if form.rewritten else problem
         self.problem, self.form = problem, form
         self.equations = equations = equations_of(
             problem, explicit, form.lift, form.closed, form.edges, form.reduced
@@ -233,6 +235,11 @@ class Instance:
         """z for the compact block, whose width does not grow with the number of phases."""
         own = parameters[self.equations.local_statics][segments_at(tau, self.equations.segments)]
         return np.hstack([states, controls, own])
+
+    def defined(self, z: np.ndarray, tau: np.ndarray) -> dict[str, np.ndarray]:
+        """The value of each definition."""
+        (table,) = tabulate(self.equations.definitions, z, tau, self.constants)
+        return dict(zip(self.problem.structure.defined, table.T))
 
     def end_values(self, ends: np.ndarray) -> np.ndarray:
         """The rows of the ends block."""

@@ -101,7 +101,7 @@ def recorded(
             if isinstance(event, PathPoint):
                 paths[event] = tuple(record.path)
             if so_far:
-                so_far(_solution(_state_of(event), iterate, method, settings, remedies))
+                so_far(_solution(_state_of(event), iterate, problem, method, settings, remedies))
             yield iterate
     outcome, path = evidence.applied_to(outcome), tuple(record.path)
     if outcome.answer is not None and outcome.answer is not event:
@@ -109,7 +109,7 @@ def recorded(
         path = paths.get(event, path)
     if event and step:
         last = iterate or _in_user_terms(_state_of(event), step)
-        solution = _solution(_state_of(event), last, method, settings, remedies)
+        solution = _solution(_state_of(event), last, problem, method, settings, remedies)
     else:
         solution = replace(unstarted(problem, method, settings), remedies=tuple(remedies))
     notes, fit = [outcome.status.advice], None
@@ -166,7 +166,7 @@ def unstarted(problem: ODESnapshot, method: str, settings: Mapping[str, Any]) ->
         np.zeros((1, 1)),
         instance.timing(trajectory.parameters),
     )
-    return _solution(state, _in_user_terms(state, step), method, settings, [])
+    return _solution(state, _in_user_terms(state, step), problem, method, settings, [])
 
 
 class _State(NamedTuple):
@@ -188,12 +188,17 @@ def _state_of(event: Event) -> _State:
 
 
 def _solution(
-    state: _State, last: ODEIterate, method: str, settings: Mapping[str, Any], remedies: list[str]
+    state: _State,
+    last: ODEIterate,
+    problem: ODESnapshot,
+    method: str,
+    settings: Mapping[str, Any],
+    remedies: list[str],
 ) -> ODESolution:
     """A run that is out of time at this iterate, without its history."""
     form = state.instance.form
     return ODESolution(
-        problem=state.instance.problem,
+        problem=problem,
         method=method,
         settings=settings,
         status=Status.TIME_LIMIT,
@@ -214,6 +219,7 @@ def _solution(
         edges=form.edges,
         waived=form.waived,
         reduced=form.reduced,
+        rewritten=form.rewritten,
         remedies=tuple(dict.fromkeys(remedies)),
         damping=state.damping,
     )
@@ -259,6 +265,10 @@ def _in_user_terms(state: _State, step: Step) -> ODEIterate:
         parameters["t0"] = float(timing.knots[0])
     if equations.timeline.times[-1] is None:
         parameters["tf"] = float(timing.knots[-1])
+    controls = dict(zip((control.name for control in structure.controls), trajectory.controls.T))
+    if structure.substituted:
+        defined = instance.defined(trajectory.points(), instance.evaluation_tau(grid))
+        controls |= {name: defined[name] for name in structure.substituted}
     ends, mesh, cuts = equations.ends, timing.time_of(grid.breaks), grid.knots[1:-1]
     return ODEIterate(
         step=step,
@@ -268,7 +278,7 @@ def _in_user_terms(state: _State, step: Step) -> ODEIterate:
         states=dict(zip(names, trajectory.states[grid.point_rows].T)),
         initial=dict(zip(names, trajectory.states[0].tolist())),
         final=dict(zip(names, trajectory.states[-1].tolist())),
-        controls=dict(zip((control.name for control in structure.controls), trajectory.controls.T)),
+        controls=controls,
         parameters=parameters,
         costates=dict(zip(names, duals.lam.T)),
         w=_by_label(equations, grid, duals.w),

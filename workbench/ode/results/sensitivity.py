@@ -74,9 +74,11 @@ class Sensitivities:
         self._trajectory = position.trajectory
         timeline = instance.equations.timeline
         stops = [parse(text) for text, _ in timeline.waypoints]
-        times = tuple(dict.fromkeys(filter(None, (*timeline.times, *timeline.lengths, *stops))))
+        touching = [side for touch in instance.problem.structure.touches for side in touch]
+        given = *timeline.times, *timeline.lengths, *stops, *touching
+        times = tuple(dict.fromkeys(filter(None, given)))
         chain = _chain(instance.problem, times)
-        self._chain, self._times = (
+        self._chain, self._slopes = (
             chain[: len(self._names)],
             dict(zip(times, chain[len(self._names) :])),
         )
@@ -85,20 +87,22 @@ class Sensitivities:
         moving = self._jump_terms()
         self._moves_jump = (moving @ self._chain) != 0
         slopes = instance.equations.sign * (nlp.scaling.objective * slopes + moving) @ self._chain
-        slopes[self._parts_times()] = np.nan
+        slopes[self._parting()] = np.nan
         self.objective: dict[str, float] = dict(zip(self._names, slopes.tolist()))
 
-    def _parts_times(self) -> np.ndarray:
-        """The constants that move a knot away from a reading or a waypoint that lies on it."""
+    def _parting(self) -> np.ndarray:
+        """The constants that part a reading or waypoint from the knot or the limit it lies on."""
         instance, timeline = self._instance, self._instance.equations.timeline
-        resting = [(knot, self._times[parse(text)]) for text, knot in timeline.waypoints]
+        resting = [(knot, self._slopes[parse(text)]) for text, knot in timeline.waypoints]
         for _, data in instance.readings:
             places = np.unique(data[:, 0] * instance.equations.segments)
             resting += [(round(p), 0.0) for p in places if abs(p - round(p)) < 1e-12]
         parted = np.zeros(len(self._names), dtype=bool)
         for knot, slopes in resting:
             if time := timeline.times[knot]:
-                parted |= ~np.isclose(self._times[time], slopes)
+                parted |= ~np.isclose(self._slopes[time], slopes)
+        for value, limit in instance.problem.structure.touches:
+            parted |= ~np.isclose(self._slopes[value], self._slopes[limit])
         return parted
 
     def _jump_terms(self) -> np.ndarray:
@@ -139,7 +143,9 @@ class Sensitivities:
                 f"{constant} moves a jump in the data, so the trajectory has no derivative by it"
             )
         if np.isnan(self.objective[constant]):
-            raise ValueError(f"{constant} parts a given time from the end that it lies on")
+            raise ValueError(
+                f"{constant} parts a given time or value from the end or limit that it lies on"
+            )
         c, g, dual = (slopes @ self._chain[:, index] for slopes in self._by_constants)
         residual = Residual(dual, c, g, 0 * g)
         return self._nlp.trajectory(self._system.solve(residual).x)
@@ -152,34 +158,45 @@ class Sensitivities:
         grid, change, column = base.grid, self._change(constant), self._names.index(constant)
         timing = instance.timing(base.parameters)
         # Times are linear in the given and the free ones, so the same map moves their changes.
-        moves = Timer(instance.equations.timeline, lambda f: self._times[f][column])(
+        moves = Timer(instance.equations.timeline, lambda f: self._slopes[f][column])(
             change.parameters
         )
         if name in ("t0", "tf") and all(v.name != name for v in instance.variables.values()):
             return float(moves.knots[-(name == "tf")])
-        if (index := instance.index_of(name)) >= instance.parameters.start:
+        if name in instance.problem.structure.defined:
+            basis, nodes = grid.scheme.basis, grid.by_interval(self._defined(name, change, column))
+        elif (index := instance.index_of(name)) >= instance.parameters.start:
             return float(change.parameters[index - instance.parameters.start])
+        elif index >= instance.controls.start:
+            values = np.column_stack([own.points()[:, index] for own in (base, change)])
+            basis, nodes = grid.scheme.basis, grid.by_interval(values)
+        else:
+            values = np.column_stack([own.states[:, index] for own in (base, change)])
+            basis, nodes = grid.scheme.state_basis, grid.states_by_interval(values)
 
         def derivative(t: np.ndarray | float) -> np.ndarray:
             tau = timing.tau_of(t)
             place, at = grid.locate(tau)
-            if index < instance.controls.start:
-                basis, nodes = (
-                    grid.scheme.state_basis,
-                    grid.states_by_interval(base.states)[..., index],
-                )
-            else:
-                basis = grid.scheme.basis
-                nodes = grid.by_interval(base.controls)[..., index - instance.controls.start]
-            slope = (
-                (basis.slopes(at) * nodes[place]).sum(axis=1)
-                / grid.widths[place]
-                / timing.pace(tau)
-            )
+            own, moved = nodes[place].transpose(2, 0, 1)
+            slope = (basis.slopes(at) * own).sum(axis=1) / grid.widths[place] / timing.pace(tau)
             drift = np.interp(tau, np.linspace(0, 1, len(moves.knots)), moves.knots)
-            return (change.at(tau)[:, index] - slope * drift).reshape(np.shape(t))[()]
+            return ((basis.values(at) * moved).sum(axis=1) - slope * drift).reshape(np.shape(t))[()]
 
         return derivative
+
+    def _defined(self, name: str, change: Trajectory, column: int) -> np.ndarray:
+        """A definition and its change at fixed τ, as two columns with a row for each point."""
+        instance, base = self._instance, self._trajectory
+        with SYMBOLIC_LOCK:
+            z, tau, constants = instance.equations.point.block.inputs
+            value = instance.equations.definitions(z, tau, constants)
+            value = value[instance.problem.structure.defined.index(name)]
+            dz = ca.SX.sym("dz", z.numel())
+            moved = ca.jtimes(value, stacked(z, constants), stacked(dz, self._chain[:, column]))
+            both = ca.densify(stacked(value, moved))
+            function = ca.Function("moved", [stacked(z, dz), tau, constants], [both])
+        points = np.hstack([base.points(), change.points()])
+        return tabulate(function, points, instance.evaluation_tau(base.grid), instance.constants)[0]
 
     def __repr__(self) -> str:
         return "\n".join(f"dJ/d{name} = {slope:.6g}" for name, slope in self.objective.items())

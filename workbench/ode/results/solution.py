@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,8 +12,8 @@ import numpy as np
 
 from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.transcription import Transcription
+from workbench.ode.formulas.equations import limits_of
 from workbench.ode.formulas.instance import Formulation, Instance, Multipliers, Trajectory
-from workbench.ode.formulas.pointwise import tabulate
 from workbench.ode.iterate import ODEIterate, Step
 from workbench.ode.newton.system import Position
 from workbench.ode.results.arcs import Arc, find_arcs
@@ -20,7 +21,7 @@ from workbench.ode.results.coercivity import coercivity
 from workbench.ode.results.control_curve import limited_controls
 from workbench.ode.results.fit import Fit
 from workbench.ode.results.sensitivity import Sensitivities
-from workbench.ode.symbols.edges import Edge
+from workbench.ode.symbols.edges import Edge, bounded
 from workbench.ode.symbols.kinks import Lift
 from workbench.solving import Solution
 
@@ -54,6 +55,7 @@ class ODESolution(Solution):
     waived: tuple[int, ...] = ()
     remedies: tuple[str, ...] = ()  # those that the run needed, in order
     reduced: bool = False
+    rewritten: bool = False
     fit: Fit | None = None  # of a success with measurements
 
     def __post_init__(self) -> None:
@@ -90,16 +92,13 @@ class ODESolution(Solution):
         return report
 
     def __getitem__(self, name: str) -> Any:
-        instance, structure = self.instance, self.problem.structure
-        definitions = structure.defined
+        instance = self.instance
+        definitions = instance.problem.structure.defined
         known = [*definitions, *(variable.name for variable in instance.variables.values())]
         if entries := _entries(name, known):
             return _stacked([self[entry] for entry in entries], entries[-1])
         if name in definitions:
-            function, column = instance.equations.definitions, definitions.index(name)
-            return self._curve(
-                lambda tau: tabulate(function, self._z(tau), tau, instance.constants)[0][:, column]
-            )
+            return self._curve(lambda tau: instance.defined(self._z(tau), tau)[name])
         if name in ("t0", "tf") and name not in known:
             return float(self.last.mesh[-(name == "tf")])
         index = instance.index_of(name)
@@ -133,12 +132,11 @@ class ODESolution(Solution):
 
         Of bounds that differ between phases, the widest.
         """
-        instance = self.instance
-        return {
-            variable.name: (float(instance.lower[index]), float(instance.upper[index]))
-            for index, variable in instance.variables.items()
-            if index < instance.parameters.start
-        }
+        found: dict[str, list[float]] = defaultdict(list)
+        for phase in bounded(self.problem.structure, self.edges).phases:
+            for variable in (*phase.states, *phase.controls):
+                found[variable.name] += map(float, limits_of(self.problem, variable))
+        return {name: (min(limits), max(limits)) for name, limits in found.items()}
 
     def nearly_active(self, rho: float = 1.0) -> dict[str, np.ndarray]:
         """For each inequality, the mask of the times `last.t` at which w ≤ ρ·η."""
@@ -157,7 +155,7 @@ class ODESolution(Solution):
         plain = Instance(
             self.problem,
             self.trajectory.grid.scheme.explicit,
-            Formulation(Lift.NOTHING, edges=self.edges, reduced=False),
+            Formulation(Lift.NOTHING, edges=self.edges, reduced=False, rewritten=self.rewritten),
         )
         trajectory, sizes = own.unlifted(self._limited), self.scaling.sizes[own.unlifted_index]
         level = float(np.fmax(self.error_estimate, self.settings["tol"]))
@@ -186,7 +184,12 @@ class ODESolution(Solution):
         """The problem in standard form. For the package's own use."""
         lift = Lift(self.lifted + self.lifted_roundings)
         form = Formulation(
-            lift, self.closed_kinks, self.edges, waived=self.waived, reduced=self.reduced
+            lift,
+            self.closed_kinks,
+            self.edges,
+            waived=self.waived,
+            reduced=self.reduced,
+            rewritten=self.rewritten,
         )
         return Instance(self.problem, self.trajectory.grid.scheme.explicit, form)
 

@@ -11,8 +11,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from workbench.model.ode.waypoints import waypoints
 from workbench.ode.collocation.scaling import at_ends, places, some_readings, typical
-from workbench.ode.formulas.guess import stated_values
 from workbench.ode.formulas.instance import Instance, Readings, Trajectory
 from workbench.ode.formulas.pointwise import tabulate
 
@@ -34,8 +34,9 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
     )
     cap = np.where(upper > lower, (upper - lower) / 2, np.inf)
     data = np.vstack([guess.states, instance.given("initial"), instance.given("final")])
-    for state, _, value, _ in stated_values(instance):
-        data = np.vstack([data, np.where(np.arange(states.stop) == state, value, np.nan)])
+    for state, _, value, _ in waypoints(instance.problem.structure, instance.equations.timeline):
+        data = np.vstack([data, np.full(states.stop, np.nan)])
+        data[-1, state] = instance.problem.number(value)
     magnitude = np.abs(z).max(axis=0)
     magnitude[states] = np.nanmax(np.abs(data), axis=0)
     travel = np.nanmax(data, axis=0) - np.nanmin(data, axis=0)
