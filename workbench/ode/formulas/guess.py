@@ -9,6 +9,7 @@ import numpy as np
 from workbench.model.ode.structure import SHARE, Variable
 from workbench.model.ode.waypoints import waypoints
 from workbench.ode.formulas.instance import Instance, Trajectory
+from workbench.ode.formulas.manifold import on_equalities
 from workbench.ode.formulas.matching import matched
 from workbench.ode.formulas.pointwise import tabulate
 from workbench.ode.grid import Grid
@@ -46,7 +47,7 @@ def plain_guess(
     states = columns(instance.states, grid.state_tau, grid.state_segments)
     controls = columns(instance.controls, grid.tau, grid.point_segments)
     guessed = Trajectory(grid, states, controls, z[instance.parameters])
-    guessed = complete(instance, guessed)
+    guessed = complete(instance, on_equalities(instance, guessed, use_guess))
     return (
         guessed
         if structure.is_classic

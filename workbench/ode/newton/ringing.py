@@ -11,12 +11,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from workbench.ode.formulas.instance import Instance
 from workbench.ode.newton.curvature import has_products
 from workbench.ode.newton.system import NewtonSystem, Position
 
 _STRENGTHS = 4.0 ** np.arange(-3, 3)  # tried in turn, around the scaled curvature of 1
 _SAFETY = 3.0  # on the weakest that works, so that it still does after a few steps
 _REACH = 2  # intervals beyond a free arc, where ringing would otherwise start and spread
+
+
+def first_damping(instance: Instance) -> np.ndarray:
+    """A precaution while nothing is known of the curvature. Only a control can make a state ring."""
+    return 1.0 * instance.equations.reached.any(axis=1)
 
 
 def damped(position: Position, strength: float) -> Position:

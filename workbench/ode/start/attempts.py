@@ -18,13 +18,13 @@ from workbench.ode.grid import Grid
 from workbench.ode.newton.barrier import BarrierSteps, NotConvexError, unbounded
 from workbench.ode.newton.events import Event, Halt, PathPoint, Reaching, until, within
 from workbench.ode.newton.penalty import Penalty
+from workbench.ode.newton.ringing import first_damping
 from workbench.ode.newton.system import Position
 from workbench.ode.start import shooting
 from workbench.ode.start.probing import guessed_sizes
 from workbench.ode.start.reaching import FIRST_MU, interior, reach_path
 from workbench.status import Status
 
-FIRST_DAMPING = 1.0  # against ringing, while nothing is known of the curvature
 _OUTGROWN = 30.0  # a fall of the scaled objective after which the guess's scales no longer fit
 _OUTGROWN_STATE = 10.0  # the same for a move of a state, in its size at that time
 _REGROWTHS = 10  # of the scales. With `_OUTGROWN` they span more than `_ENDLESS`.
@@ -65,7 +65,7 @@ def begin(
     found = yield from _search(instance, rough, attempt, hint)
     yield Event(found.position, FIRST_MU, "start", found.details)
     coarse = unwrapped(found.position)
-    nlp = Transcription(instance, grid, coarse.nlp.scaling, FIRST_DAMPING)
+    nlp = Transcription(instance, grid, coarse.nlp.scaling, first_damping(instance))
     position = prolongated(nlp, coarse.trajectory, coarse.multipliers(FIRST_MU), FIRST_MU)
     return (yield from within(attempt.steps, reach_path(position, FIRST_MU, 0.5, "start")))
 
@@ -158,7 +158,7 @@ def first_position(
             noise *= 1.08
             continue
         rows = replace(scaling.scaling_for(instance, trajectory, sizes), profile=profile)
-        nlp = Transcription(instance, plain.grid, rows, FIRST_DAMPING)
+        nlp = Transcription(instance, plain.grid, rows, first_damping(instance))
         if (position := interior(nlp, trajectory)).at.finite:
             return position
     row = guess.undefined_row(instance, plain) or guess.undefined_row(instance, trajectory)
