@@ -146,7 +146,7 @@ class Solver(param.Parameterized):
 
     def settings(self) -> dict[str, Any]:
         """The current settings, as keyword arguments that make an equal solver."""
-        return {name: getattr(self, name) for name in type(self).param if name != "name"}
+        return {name: value for name, value in self.param.values().items() if name != "name"}
 
     def iterate(self, problem: Any, start: Any = None) -> Run:
         """Solve step by step, from the problem's guess or from the solution `start`."""

@@ -47,6 +47,8 @@ class Accuracy:
         self._reference = self.size if self.is_zero else min(size, max(1.0, 1e-9 * size))
         self.barrier = mu * self._inequalities / self._reference
         self.last_mu = _BARRIER_SHARE * tol * self._reference / max(self._inequalities, 1.0)
+        # A relaxed limit may be broken by as much as it is relaxed.
+        self.last_mu = min(self.last_mu, _VIOLATION * tol / nlp.relaxed.max(initial=1.0))
         self.mesh_goal = _MESH_SHARE * tol
 
     @property

@@ -13,6 +13,8 @@ from workbench.ode.formulas.pointwise import Block
 _PLACES = np.array([0.0917, 0.4759, 0.8863])  # not round, where periodic data would vanish
 _FITTED = 1e-3  # of the misfit far from the readings: about what a fit leaves
 _SOME = 8  # readings of a measurement, which show how large its misfit is
+_STIFF = 1e3  # a rate of decay in τ, beyond what a mesh resolves
+_STIFFEST = 1e6  # the most by which such a state's defects are scaled down
 _LEAST_SHARE = 1e-2  # of a size, for what a trajectory shows to be constant or zero
 
 
@@ -95,31 +97,39 @@ def scaling_for(instance: Instance, trajectory: Trajectory, sizes: np.ndarray) -
         ends + at_ends(instance, steps[:, 0]), at_ends(instance, lower), at_ends(instance, upper)
     )
     idle = np.tile(equations.idle.repeat(len(_PLACES), axis=0), (3, 1))
-    point = _spread(instance, equations.point.block, around(tau), np.tile(tau, 3), sizes, idle)
-    end = _spread(instance, equations.ends.block, ends, np.zeros(3), at_ends(instance, sizes))
+    block, constants = equations.point.block, instance.constants
+    values, slopes = block.linearize(around(tau), np.tile(tau, 3), constants)
+    values[idle], slopes[idle[:, block.rows]] = np.nan, np.nan
+    point = _spread(block, values, slopes, sizes)
+    at_the_ends = equations.ends.block.linearize(ends, np.zeros(3), constants)
+    end = _spread(equations.ends.block, *at_the_ends, at_ends(instance, sizes))
     for misfit, data in instance.readings:
         some = some_readings(data)
-        each = _spread(instance, misfit.block, around(some[:, 0]), np.tile(some, (3, 1)), sizes)
-        end[0] += _FITTED * len(data) * each[0]
+        each = misfit.block.linearize(around(some[:, 0]), np.tile(some, (3, 1)), constants)
+        end[0] += _FITTED * len(data) * _spread(misfit.block, *each, sizes)[0]
     point[0] = end[0] = point[0] + end[0]
-    point[1 : 1 + equations.states] = sizes[instance.states]
+    point[1 : 1 + equations.states] = sizes[instance.states] * _stiffness(
+        block, slopes, equations.states
+    )
     point, end = np.where(point > 0, point, 1.0), np.where(end > 0, end, 1.0)
     # A drift is nearly zero, but it is measured like the equality that it is added to.
     sizes[equations.drifts] = point @ equations.point.block.depends[:, equations.drifts]
     return Scaling(sizes, point, end)
 
 
-def _spread(
-    instance: Instance,
-    block: Block,
-    z: np.ndarray,
-    tau: np.ndarray,
-    sizes: np.ndarray,
-    idle: np.ndarray | None = None,
-) -> np.ndarray:
-    values, slopes = block.linearize(z, tau, instance.constants)
-    if idle is not None:
-        values[idle], slopes[idle[:, block.rows]] = np.nan, np.nan
+def _stiffness(block: Block, slopes: np.ndarray, states: int) -> np.ndarray:
+    """A factor on the size of each state's rate, which is 1 unless the state decays very quickly.
+
+    Such a rate is a difference of huge terms. Measured like the others, it would drown them.
+    """
+    factors, own = np.ones(states), (block.rows == block.columns + 1) & (block.columns < states)
+    if ((decays := -slopes[:, own]) > _STIFF).any():
+        # The median, since a sample beside the guess can be absurd, as one under the ground is.
+        factors[block.columns[own]] = np.median(np.nan_to_num(decays), axis=0) / _STIFF
+    return factors.clip(1.0, _STIFFEST)
+
+
+def _spread(block: Block, values: np.ndarray, slopes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     spread = np.bincount(block.rows, typical(slopes) * sizes[block.columns], values.shape[1])
     spread = spread.astype(float)
     spread[1:] = np.where(spread > 0, spread, typical(values))[1:]

@@ -19,6 +19,7 @@ import numpy as np
 
 from workbench.ode.collocation.layout import is_dense, layout_of
 from workbench.ode.collocation.profile import shares_of
+from workbench.ode.collocation.relaxation import relax
 from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.tether import tethers
 from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
@@ -112,7 +113,8 @@ class Transcription:
         self._table_sizes = self._row_sizes[layout.row_index]
 
         nodes = self._shares[layout.state_nodes]  # as (state, interval, node)
-        by_stage = 1 / (grid.widths[:, None] * nodes[..., 1:])
+        stiffness = scaling.point_rows[1 : 1 + len(nodes)] / scaling.sizes[: len(nodes)]
+        by_stage = 1 / (stiffness[:, None, None] * grid.widths[:, None] * nodes[..., 1:])
         self._inverse_widths = by_stage.ravel()
         self._differences = np.einsum(
             "kn,sik,sin->knsi", -grid.scheme.derivative, by_stage, nodes
@@ -171,23 +173,10 @@ class Transcription:
 
     @cached_property
     def relaxed(self) -> np.ndarray:
-        """1 on rows that need only g ≥ −μ, as a kink or an end condition may hold them at 0."""
-        equations, grid = self.instance.equations, self.grid
-        point, ends, states = equations.point.block, equations.ends.block, equations.states
+        """For each inequality, the r in g ≥ −r·μ."""
         relaxed = np.where(self.layout.strict, 0.0, self.instance.form.relaxed)
-        inside, at_ends = self.split(relaxed)
-        inside[:, equations.closings] = at_ends[equations.handovers] = 1.0
-        if equations.steered.all():
-            return np.minimum(relaxed, 1 - self._far)
-        limited = (point.depends[point.inequalities, :states] & ~equations.steered[:, None]).T
-        conditions = np.delete(ends.depends[1:], slice(equations.links, len(equations.anchored)), 0)
-        held = np.logical_or.reduce(conditions)[: 2 * grid.segments * states].reshape(-1, states)
-        held[1:-1:2] |= held[2::2]
-        points = [0] if grid.scheme.explicit else grid.scheme.stages * grid.knots[1:] - 1
-        inside[points] += held[1 - grid.scheme.explicit :: 2] @ limited
-        # A state that nothing steers, as the mass in a coast, may have to rest on its limit.
-        inside += (limited.any(axis=0) & ~(~equations.adrift @ limited))[grid.point_segments]
-        return np.minimum(relaxed, 1 - self._far)
+        relax(self.instance, self.grid, *self.split(relaxed))
+        return relaxed * (1 - self._far)
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
         layout = self.layout

@@ -21,8 +21,8 @@ _REACH = 2  # intervals beyond a free arc, where ringing would otherwise start a
 
 
 def first_damping(instance: Instance) -> np.ndarray:
-    """A precaution while nothing is known of the curvature. Only a control can make a state ring."""
-    return 1.0 * instance.equations.reached.any(axis=1)
+    """A precaution while the curvature is unknown. Only a control can make a state ring."""
+    return np.where(instance.equations.reached.any(axis=1), 1.0, 0.0)
 
 
 def damped(position: Position, strength: float) -> Position:

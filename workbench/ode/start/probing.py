@@ -17,6 +17,7 @@ from workbench.ode.formulas.instance import Instance, Readings, Trajectory
 from workbench.ode.formulas.pointwise import tabulate
 
 _PROBES = 10.0 ** np.arange(-15.0, 15.1, 0.5)  # moves that span any choice of units
+_MILD = 30.0  # a rate of decay in τ: a size that overlooks less does no harm
 _FEW = 8  # segments; of more, each gives one sample
 
 
@@ -65,7 +66,13 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
         goals = np.zeros(point.base.shape[1])
         rates = slice(1, 1 + states.stop)
         goals[rates] = (sizes[states] > 0) * np.max(
-            [turns * sizes[states], speeds, typical(point.base)[rates]], axis=0
+            [
+                turns * sizes[states],
+                settling.decay / _MILD * sizes[states],
+                speeds,
+                typical(point.base)[rates],
+            ],
+            axis=0,
         )
         found = np.zeros(len(sizes))
         for index in np.flatnonzero((goals > 0) @ depends & (sizes == 0)).tolist():
@@ -194,13 +201,18 @@ class _Settling:
     def __init__(self, instance: Instance, z: np.ndarray, tau: np.ndarray) -> None:
         block, count = instance.equations.point.block, instance.states.stop
         self._matrix = np.zeros((count, count))
-        if np.count_nonzero(block.depends[1 : 1 + count].diagonal()) > 1:
+        if block.depends[1 : 1 + count].diagonal().any():
             kept = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
             rows, columns = block.rows[kept] - 1, block.columns[kept]
             slopes = block.linearize(z, tau, instance.constants)[1][:, kept]
             self._matrix[rows, columns] = np.where(
                 rows == columns, 1 - slopes.max(axis=0), -typical(slopes)
             )
+
+    @property
+    def decay(self) -> np.ndarray:
+        """Each state's rate of decay, which a drive must outweigh to move it."""
+        return self._matrix.diagonal() - 1
 
     def motion(self, point: _Response, sizes: np.ndarray) -> np.ndarray:
         count, found = len(self._matrix), np.zeros(len(sizes))

@@ -92,7 +92,10 @@ def _solved_for(name: str, rule: Constraint, is_factor: Callable[[Node], bool]) 
 
 
 def _needs_its_bounds(unknown: Variable, structure: ODEStructure, phase: Phase) -> bool:
-    """Steps keep within the bounds of an unknown, but may break a limit on a formula."""
+    """Steps keep within the bounds of an unknown, but may break a limit on a formula.
+
+    That matters where other formulas exist only within them, or a guess is to start within them.
+    """
     if not (unknown.min or unknown.max):
         return False
     fragile = (
@@ -102,7 +105,8 @@ def _needs_its_bounds(unknown: Variable, structure: ODEStructure, phase: Phase) 
         for operand in _fragile_operands(node)
         for name in part(operand).names
     )
-    return unknown.min == unknown.max or unknown.name in phase.behind(fragile)
+    is_fixed = unknown.min == unknown.max
+    return is_fixed or bool(unknown.guess) or unknown.name in phase.behind(fragile)
 
 
 def _fragile_operands(node: Node) -> tuple[Node, ...]:
