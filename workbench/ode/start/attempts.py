@@ -116,10 +116,11 @@ def _attainable(position: Position) -> tuple[Trajectory, float]:
 
 def _steps(position: Position, attempt: Attempt) -> Reaching:
     if attempt.softness:
-        near = yield from Penalty(FIRST_MU, attempt.softness).run(
-            position, 0.03, attempt.early_exit
-        )
-        return (yield from reach_path(near, FIRST_MU, 0.5, "start", attempt.early_exit))
+        # A simulated fit is feasible, and the penalty method would first undo that.
+        if not (attempt.simulate and position.nlp.instance.readings):
+            penalty = Penalty(FIRST_MU, attempt.softness)
+            position = yield from penalty.run(position, 0.03, attempt.early_exit)
+        return (yield from reach_path(position, FIRST_MU, 0.5, "start", attempt.early_exit))
     search = BarrierSteps(FIRST_MU, patience=3, convex_only=attempt.convex_only)
     reached = yield from search.run(position, 0.5, "start")
     if isinstance(reached, PathPoint):

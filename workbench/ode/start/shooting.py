@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from workbench.ode.grid import Grid
 from workbench.ode.start.probing import guessed_sizes
 
 _STEPS, _LEAST_STEPS = 200, 10  # in all, and in a segment; a guess need not be accurate
+# Shares of a segment's first step, which grow threefold: a fast state settles within it.
+_LAYER = np.diff(3.0 ** np.arange(-14, 1), prepend=0.0)
 _SHOTS = 48  # simulated together, at little more than the cost of one
 _SPREAD = 10.0  # a factor either way on the size of a parameter
 _MOST_CYCLES = 8  # half waves over the horizon; a first mesh resolves no more
@@ -80,14 +83,8 @@ def _miss(block: Block, rows: np.ndarray) -> np.ndarray:
 
 
 def _integrated(instance: Instance, z: np.ndarray, within_bounds: bool = True) -> np.ndarray:
-    """Fill in the states of z, given as (shot, time, entry), by linearly implicit steps.
-
-    From where they run wild or leave the formulas' domain, they stay as they are.
-    """
-    block, count = instance.equations.point.block, instance.equations.states
-    entries = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
-    jacobian = np.zeros((len(z), count, count))
-    times = _times(instance)
+    """Fill in the states of z, given as (shot, time, entry)."""
+    count, times = instance.equations.states, _times(instance)
     for index, step in enumerate(np.diff(times.ravel())):
         now, tau = z[:, index], np.full(len(z), times.flat[index])
         knot, within = divmod(index + 1, times.shape[1])
@@ -98,18 +95,31 @@ def _integrated(instance: Instance, z: np.ndarray, within_bounds: bool = True) -
         if algebraic := instance.algebraic:
             now[:] = consistent(instance, now, tau, algebraic)
             z[:, index + 1, algebraic] = now[:, algebraic]
-        values, slopes = block.linearize(now, tau, instance.constants)
-        jacobian[:, block.rows[entries] - 1, block.columns[entries]] = np.nan_to_num(
-            slopes[:, entries]
-        )
-        ahead, rates = now.copy(), values[:, 1 : 1 + count, None]
-        with suppress(np.linalg.LinAlgError):
-            ahead[:, :count] += np.linalg.solve(np.eye(count) / step - jacobian / 2, rates)[..., 0]
-        if within_bounds:
-            ahead = np.clip(ahead, *instance.box(np.array([knot])))
-        tame = np.isfinite(instance.values(ahead, tau) ** 8).all(axis=1, keepdims=True)
-        z[:, index + 1, :count] = np.where(tame, ahead, now)[:, :count]
+        box = instance.box(np.array([knot])) if within_bounds else (-np.inf, np.inf)
+        for share in _LAYER if within == 1 else (1.0,):
+            now = _stepped(instance, now, tau, share * step, *box)
+        z[:, index + 1, :count] = now[:, :count]
     return z
+
+
+def _stepped(
+    instance: Instance, z: np.ndarray, tau: np.ndarray, step: float, lower: Any, upper: Any
+) -> np.ndarray:
+    """By Rosenbrock's step with a complex coefficient: of second order, and it damps stiff modes.
+
+    States that would run wild or leave the formulas' domain stay as they are.
+    """
+    block, count = instance.equations.point.block, instance.equations.states
+    values, slopes = block.linearize(z, tau, instance.constants)
+    own = (block.rows >= 1) & (block.rows <= count) & (block.columns < count)
+    jacobian = np.zeros((len(z), count, count))
+    jacobian[:, block.rows[own] - 1, block.columns[own]] = np.nan_to_num(slopes[:, own])
+    ahead, matrix = z.copy(), np.eye(count) / step - (0.5 + 0.5j) * jacobian
+    with suppress(np.linalg.LinAlgError):
+        ahead[:, :count] += np.linalg.solve(matrix, values[:, 1 : 1 + count, None])[..., 0].real
+    ahead = ahead.clip(lower, upper)
+    tame = np.isfinite(instance.values(ahead, tau) ** 8).all(axis=1, keepdims=True)
+    return np.where(tame, ahead, z)
 
 
 def _on_grid(instance: Instance, plain: Trajectory, z: np.ndarray) -> Trajectory:
