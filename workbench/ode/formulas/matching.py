@@ -14,11 +14,12 @@ _ROOT_STEPS = 30  # from afar, each step halves the distance to the root of a qu
 _MET = 1e-6  # of an equality's terms
 _STARTS = 1.0, -1.0, 1e4  # for a root that a bound, a pole or a flat stretch hides from zero
 _SIZES = 3  # states whose size is tried as a start
+_SLOPES = 200  # at most; denser readings are averaged, since a slope magnifies their noise
 _WINDOWS = 40  # over which a measured state's rise is compared with its rate; more would see noise
 
 
 def matched(instance: Instance, guess: Trajectory, use_guess: bool) -> Trajectory:
-    """With algebraic unknowns and the parameters of a fit that suit the states."""
+    """With the algebraic unknowns, and the speeds and parameters of a fit, that suit the rest."""
     unguessed = [
         index
         for index, variable in instance.variables.items()
@@ -30,6 +31,8 @@ def matched(instance: Instance, guess: Trajectory, use_guess: bool) -> Trajector
         for i in range(instance.states.stop)
         if i in instance.variables and instance.variables[i].name in models
     ]
+    guess, speeds = _with_speeds(instance, guess, sorted({*unguessed} - {*measured}))
+    measured += speeds
     if algebraic := [index for index in unguessed if instance.variables[index].algebraic]:
         z = consistent(instance, guess.points(), guess.grid.tau, algebraic, _STARTS)
         guess = replace(guess, controls=z[:, instance.controls])
@@ -39,6 +42,30 @@ def matched(instance: Instance, guess: Trajectory, use_guess: bool) -> Trajector
         if measured and parameters
         else guess
     )
+
+
+def _with_speeds(
+    instance: Instance, guess: Trajectory, unknown: list[int]
+) -> tuple[Trajectory, list[int]]:
+    """Where x is measured and x′ = v, v starts on the readings' slope. Also gives each such v."""
+    structure, states, found = instance.problem.structure, guess.states.copy(), []
+    names = [state.name for state in structure.states]
+    for own in structure.measurements:
+        if own.model.text not in names:
+            continue
+        rates = {phase.dynamics[names.index(own.model.text)].text for phase in structure.phases}
+        times, groups = np.unique(own.t, return_inverse=True)
+        for speed in (
+            i for i in unknown if i < len(names) and rates == {names[i]} and times.size > 2
+        ):
+            groups = groups // -(-len(times) // _SLOPES)
+            t, value = (
+                np.bincount(groups, row) / np.bincount(groups) for row in (own.t, own.value)
+            )
+            clock = instance.timing(guess.parameters).time_of(guess.grid.state_tau)
+            states[:, speed] = np.interp(clock, t, np.gradient(value, t))
+            found.append(speed)
+    return replace(guess, states=states), found
 
 
 def _with_parameters(
