@@ -31,6 +31,10 @@ class Scaling:
     def objective(self) -> float:
         return float(self.point_rows[0])
 
+    def stiffness(self, instance: Instance) -> np.ndarray:
+        """The size of each state's rate, over the state's own."""
+        return self.point_rows[1:][instance.states] / self.sizes[instance.states]
+
     def steeper(self, factor: float) -> Scaling:
         """The same, with the objective's size divided by `factor`."""
         rows = (np.r_[own[0] / factor, own[1:]] for own in (self.point_rows, self.end_rows))

@@ -113,8 +113,8 @@ class Transcription:
         self._table_sizes = self._row_sizes[layout.row_index]
 
         nodes = self._shares[layout.state_nodes]  # as (state, interval, node)
-        stiffness = scaling.point_rows[1 : 1 + len(nodes)] / scaling.sizes[: len(nodes)]
-        by_stage = 1 / (stiffness[:, None, None] * grid.widths[:, None] * nodes[..., 1:])
+        stiffness = scaling.stiffness(instance)[:, None, None]
+        by_stage = 1 / (stiffness * grid.widths[:, None] * nodes[..., 1:])
         self._inverse_widths = by_stage.ravel()
         self._differences = np.einsum(
             "kn,sik,sin->knsi", -grid.scheme.derivative, by_stage, nodes

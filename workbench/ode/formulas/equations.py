@@ -307,7 +307,7 @@ class Equations:
     def adrift(self) -> np.ndarray:
         """For each segment and state, whether no free control moves it there, as in a coast."""
         table = np.zeros((len(self.structure.phases), self.states), dtype=bool)
-        for row, phase in zip(table, self.structure.phases if len(table) > 1 else ()):
+        for row, phase in zip(table, () if self.structure.is_classic else self.structure.phases):
             moved = {c.name for c in phase.controls if c not in self._blueprint.fixed}
             uses = {s.name: phase.behind(f.names) for s, f in zip(phase.states, phase.dynamics)}
             while further := {name for name, own in uses.items() if own & moved} - moved:

@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from workbench.ode.formulas.instance import Instance
 from workbench.ode.newton.curvature import has_products
 from workbench.ode.newton.system import NewtonSystem, Position
 
@@ -20,9 +19,9 @@ _SAFETY = 3.0  # on the weakest that works, so that it still does after a few st
 _REACH = 2  # intervals beyond a free arc, where ringing would otherwise start and spread
 
 
-def first_damping(instance: Instance) -> np.ndarray:
-    """A precaution while the curvature is unknown. Only a control can make a state ring."""
-    return np.where(instance.equations.reached.any(axis=1), 1.0, 0.0)
+def first_damping(stiffness: np.ndarray) -> np.ndarray:
+    """A precaution while the curvature is unknown. But a stiff state truly leaps as it settles."""
+    return np.where(stiffness > 1, 0.0, 1.0)
 
 
 def damped(position: Position, strength: float) -> Position:

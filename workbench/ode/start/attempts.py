@@ -65,7 +65,8 @@ def begin(
     found = yield from _search(instance, rough, attempt, hint)
     yield Event(found.position, FIRST_MU, "start", found.details)
     coarse = unwrapped(found.position)
-    nlp = Transcription(instance, grid, coarse.nlp.scaling, first_damping(instance))
+    scales = coarse.nlp.scaling
+    nlp = Transcription(instance, grid, scales, first_damping(scales.stiffness(instance)))
     position = prolongated(nlp, coarse.trajectory, coarse.multipliers(FIRST_MU), FIRST_MU)
     return (yield from within(attempt.steps, reach_path(position, FIRST_MU, 0.5, "start")))
 
@@ -159,7 +160,7 @@ def first_position(
             noise *= 1.08
             continue
         rows = replace(scaling.scaling_for(instance, trajectory, sizes), profile=profile)
-        nlp = Transcription(instance, plain.grid, rows, first_damping(instance))
+        nlp = Transcription(instance, plain.grid, rows, first_damping(rows.stiffness(instance)))
         if (position := interior(nlp, trajectory)).at.finite:
             return position
     row = guess.undefined_row(instance, plain) or guess.undefined_row(instance, trajectory)
