@@ -118,7 +118,9 @@ class Block:
     @cached_property
     def _transposed(self) -> ca.SX:
         with SYMBOLIC_LOCK:
-            return ca.project(ca.jacobian(self._outputs, self.inputs[0]), self._pattern).T
+            jacobian = ca.jacobian(self._outputs, self.inputs[0])
+            fits = jacobian.sparsity().is_equal(self._pattern)
+            return (jacobian if fits else ca.project(jacobian, self._pattern)).T
 
     @cached_property
     def linearization(self) -> ca.Function:
@@ -130,8 +132,10 @@ class Block:
         with SYMBOLIC_LOCK:
             (z, tau, constants), multipliers = self.inputs, self._multipliers
             stiffness = ca.SX.sym("stiffness", self.counts[2])
-            # Without CasADi's colouring for symmetry, one triangle takes fewer operations.
-            curvature = ca.jacobian(ca.gradient(ca.dot(multipliers, self._outputs), z), z).T
+            if self._transposed.is_constant():
+                curvature = ca.SX(self.size, self.size)
+            else:  # without CasADi's colouring for symmetry, one triangle takes fewer operations
+                curvature = ca.jacobian(ca.gradient(ca.dot(multipliers, self._outputs), z), z).T
             curved = np.zeros((self.size, self.size), dtype=bool)
             curved[curvature.sparsity().get_triplet()] = True
             if self.counts[2]:

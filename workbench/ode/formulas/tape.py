@@ -32,6 +32,11 @@ class _Workspace:
         table = self.table
         steps: list[Step] = []
         for operation, sources, target in batches:
+            if sources.shape[1] == 1:  # a lone operation reads its rows where they are
+                steps.append(
+                    (operation, (*map(table.__getitem__, sources.flat), table[target.start]))
+                )
+                continue
             gathered = self._gathered[: sources.size].reshape(*sources.shape, -1)
             steps.append((table.take, (sources, 0, gathered, "clip")))
             steps.append((operation, (*gathered, table[target])))
