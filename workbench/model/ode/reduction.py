@@ -159,7 +159,7 @@ class _Analysis:
     def _sampled(self, formula: ca.SX) -> np.ndarray:
         """As (point, row, column), without the points at which it is undefined."""
         function = ca.Function("sampled", [self._z, self._t], [formula])
-        values = np.array([function(z, t).full() for z, t in zip(self._points, self._times)])
+        values = np.array(np.hsplit(function(self._points.T, self._times[None]).full(), _SAMPLES))
         finite = np.isfinite(values).all(axis=(1, 2))
         return values[finite] if finite.any() else np.ones_like(values)
 

@@ -22,7 +22,7 @@ from workbench.ode.collocation.profile import shares_of
 from workbench.ode.collocation.relaxation import relax
 from workbench.ode.collocation.scaling import Scaling
 from workbench.ode.collocation.tether import tethers
-from workbench.ode.formulas.instance import Instance, Multipliers, Trajectory
+from workbench.ode.formulas.instance import Instance, Multipliers, Readings, Trajectory
 from workbench.ode.formulas.pointwise import bound, tabulate
 from workbench.ode.grid import Grid
 from workbench.ode.linalg.sparse_ldl import SaddlePoint
@@ -284,8 +284,9 @@ class Transcription:
     def forget_residuals(self, x: np.ndarray) -> None:
         """Take the models at x for the readings. There the Hessian is then Gauss and Newton's."""
         self._expand(x)
+        constants = self.instance.constants
         for (misfit, _), z, data in zip(self.instance.readings, self._z_parts[2:], self._taus[2:]):
-            data[:, 2] = tabulate(misfit.model, z, data, self.instance.constants)[0][:, 0]
+            Readings(misfit, data).values[:] = tabulate(misfit.model, z, data, constants)[0]
         self._expanded = None
 
     def _fill_in(self, point: Point, cost: float) -> None:

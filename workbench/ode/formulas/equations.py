@@ -3,7 +3,7 @@
 Time runs over τ in [0, 1], in segments. Free times and lengths are the last static unknowns. Each
 integral in a constraint is an extra state. The `point` block holds what applies at all times, as
 functions of z = (states, controls, static unknowns). The `ends` block holds the rest, as functions
-of (the states at both ends of each segment, static unknowns). Each measurement has a block of z
+of (the states at both ends of each segment, static unknowns). The readings have blocks of z
 too. Constants stay inputs.
 """
 
@@ -18,7 +18,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from workbench.model.formulas.arithmetic import split, stacked, symbolic, times
+from workbench.model.formulas.arithmetic import minus, split, stacked, times, total
 from workbench.model.formulas.formula import Formula
 from workbench.model.formulas.functions import SYMBOLIC_LOCK
 from workbench.model.ode.snapshot import ODESnapshot
@@ -59,8 +59,12 @@ class Part:
 
 @dataclass(frozen=True)
 class Misfit:
-    """Of one reading. In place of τ, its functions take (τ, t, value, 1/σ)."""
+    """Of the measurements that share their times, as the columns of one table do.
 
+    In place of τ, its functions take one row: τ, t, each value, and each 1/σ.
+    """
+
+    measurements: tuple[Measurement, ...]
     block: Block
     model: ca.Function
 
@@ -93,7 +97,10 @@ class Equations:
         self._point_inputs = [z, shared.tau, shared.constants]
         self._note_switches(z)
         self.point = self._point_part(z)
-        self.misfits = tuple(map(self._misfit, self.structure.measurements))
+        tables: dict[tuple[float, ...], list[Measurement]] = {}
+        for measurement in self.structure.measurements:
+            tables.setdefault(measurement.t, []).append(measurement)
+        self.misfits = tuple(map(self._misfit, tables.values()))
 
         unknowns = [*chain(*ends.nodes), *split(statics)]
         z = stacked(*unknowns)
@@ -195,25 +202,29 @@ class Equations:
             lifting[1],
         )
 
-    def _misfit(self, measurement: Measurement) -> Misfit:
-        shared, structure = self._shared, self.structure
-        (z, tau, constants), reading = self._point_inputs, ca.SX.sym("reading", 3)
-        t, value, weight = split(reading)
+    def _misfit(self, measurements: list[Measurement]) -> Misfit:
+        shared, structure, count = self._shared, self.structure, len(measurements)
+        (z, tau, constants), reading = self._point_inputs, ca.SX.sym("reading", 1 + 2 * count)
+        t, *given = split(reading)
         names = shared.names | named(structure.states, split(self._inside.states)) | {"t": t}
         names |= {control.name: 0.0 for control in structure.controls}
-        own = measurement.model.names.intersection(structure.defined)
-        models: list[Formula | None] = [
-            measurement.model if own <= dict(phase.definitions).keys() else None
-            for phase in structure.phases
-        ]
-        used = [own] * len(models)
-        model = symbolic(
-            Along(structure, shared.clock, names, shared.functions, used).value(models)
-        )
-        weight /= shared.number(measurement.scale) if measurement.scale else 1.0
+        models, squares = [], []
+        for measurement, value, weight in zip(measurements, given, given[count:]):
+            own = measurement.model.names.intersection(structure.defined)
+            formulas: list[Formula | None] = [
+                measurement.model if own <= dict(phase.definitions).keys() else None
+                for phase in structure.phases
+            ]
+            along = Along(structure, shared.clock, names, shared.functions, [own] * len(formulas))
+            models.append(along.value(formulas))
+            if measurement.scale:
+                weight /= shared.number(measurement.scale)
+            residual = times(weight, minus(models[-1], value))
+            squares.append(times(residual, residual))
         inputs = [z, stacked(tau, reading), constants]
-        block = Block(inputs, [(weight * (model - value)) ** 2, ca.SX(0, 1), ca.SX(0, 1)])
-        return Misfit(block, ca.Function("model", inputs, [ca.densify(model)]))
+        block = Block(inputs, [total(squares), ca.SX(0, 1), ca.SX(0, 1)])
+        model = ca.Function("model", inputs, [ca.densify(stacked(*models))])
+        return Misfit(tuple(measurements), block, model)
 
     @cached_property
     def definitions(self) -> ca.Function:

@@ -197,10 +197,9 @@ def undefined_row(instance: Instance, trajectory: Trajectory) -> str | None:
         (equations.point.block, names[:first_end], trajectory.points(), trajectory.grid.tau),
         (equations.ends.block, names[first_end:], trajectory.ends(), np.zeros(1)),
     ]
-    for (misfit, data), own in zip(instance.readings, equations.structure.measurements):
-        places.append(
-            (misfit.block, (f"the model of {own.name}",), trajectory.at(data[:, 0]), data)
-        )
+    for misfit, data in instance.readings:
+        label = f"the model of {' or '.join(own.name for own in misfit.measurements)}"
+        places.append((misfit.block, (label,), trajectory.at(data[:, 0]), data))
     for block, labels, z, tau in places:
         values, slopes = block.linearize(z, tau, instance.constants)
         broken = ~np.isfinite(values).all(axis=0)

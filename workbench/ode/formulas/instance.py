@@ -80,7 +80,12 @@ _APART = 1e-9  # in τ: closer times share a break
 
 class Readings(NamedTuple):
     misfit: Misfit
-    data: np.ndarray  # a row (τ, t, value, 1/σ) for each
+    data: np.ndarray  # a row for each time, as the misfit takes it
+
+    @property
+    def values(self) -> np.ndarray:
+        """A view of `data`, with a column for each measurement."""
+        return self.data[:, 2 : 2 + len(self.misfit.measurements)]
 
 
 class Cone(NamedTuple):
@@ -155,10 +160,11 @@ class Instance:
     @cached_property
     def readings(self) -> list[Readings]:
         found = []
-        for misfit, own in zip(self.equations.misfits, self.problem.structure.measurements):
-            weights = 1 / np.array(own.sigma or [1.0] * len(own.t))
-            tau = self.problem.schedule.place(own.t)
-            found.append(Readings(misfit, np.column_stack([tau, own.t, own.value, weights])))
+        for misfit in self.equations.misfits:
+            t, values = misfit.measurements[0].t, [own.value for own in misfit.measurements]
+            weights = [1 / np.array(own.sigma or [1.0] * len(t)) for own in misfit.measurements]
+            data = np.column_stack([self.problem.schedule.place(t), t, *values, *weights])
+            found.append(Readings(misfit, data))
         return found
 
     def misfit(self, trajectory: Trajectory) -> float:

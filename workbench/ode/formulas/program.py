@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from itertools import accumulate, chain
+from itertools import accumulate, chain, count
 from typing import NamedTuple
 
 import casadi as ca
@@ -61,6 +61,7 @@ class _Graph:
         self.starts = [0, *accumulate(sizes)]
         self.literals: dict[float, int] = {}
         self.operations: Operations = {}
+        self._numbers = count(self.starts[-1])
         self._known: dict[tuple, int] = {}
         self.outputs = [[0] * function.nnz_out(index) for index in range(function.n_out())]
         held: dict[int, int] = {}  # the value in each of CasADi's registers
@@ -103,15 +104,12 @@ class _Graph:
 
     def _made(self, operation: Callable, operands: list[int]) -> int:
         """An operation that has been made before is not made again."""
-        value = self._known.setdefault((operation, *operands), self._next())
+        value = self._known.setdefault((operation, *operands), next(self._numbers))
         self.operations[value] = operation, operands
         return value
 
-    def _next(self) -> int:
-        return self.starts[-1] + len(self.literals) + len(self.operations)
-
     def _literal(self, number: float) -> int:
-        return self.literals.setdefault(number, self._next())
+        return self.literals.setdefault(number, next(self._numbers))
 
     def stages(self, early_outputs: int) -> list[Operations]:
         """What needs only the last input, what the early outputs need besides, and the rest."""
@@ -181,7 +179,7 @@ class Program:
         self.outputs = [self._rows_of(values) for values in graph.outputs]
 
     def _rows_of(self, values: Sequence[int]) -> np.ndarray:
-        return np.array([self._rows[value] for value in values], dtype=np.intp)
+        return np.fromiter(map(self._rows.__getitem__, values), np.intp, len(values))
 
     def _placed(self, operations: Operations, needed_later: list[list[int]]) -> list[Batch]:
         """Give each batch the first free run of rows, so that the table stays in the cache."""

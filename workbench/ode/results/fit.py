@@ -49,13 +49,11 @@ def assessed(position: Position) -> tuple[Fit, list[str]]:
     nlp, x = position.nlp, position.point.x
     instance, trajectory = nlp.instance, position.trajectory
     measurements = instance.problem.structure.measurements
-    residuals = {
-        own.name: tabulate(misfit.model, trajectory.at(data[:, 0]), data, instance.constants)[0][
-            :, 0
-        ]
-        - own.value
-        for own, (misfit, data) in zip(measurements, instance.readings)
-    }
+    models = {}
+    for misfit, data in instance.readings:
+        (table,) = tabulate(misfit.model, trajectory.at(data[:, 0]), data, instance.constants)
+        models |= {own.name: column for own, column in zip(misfit.measurements, table.T)}
+    residuals = {own.name: models[own.name] - own.value for own in measurements}
     named, chosen = _unknowns(nlp)
     units = np.maximum(np.abs(x[chosen]), 1.0)
     covariance, blind, rank = _covariance(position, chosen, units)
@@ -82,12 +80,10 @@ def assessed(position: Position) -> tuple[Fit, list[str]]:
 
 def unexplained(position: Position) -> float:
     """The misfit, over that of each measurement's mean. It is 0 if the readings do not vary."""
-    instance, variation = position.nlp.instance, 0.0
-    for (_, data), own in zip(instance.readings, instance.problem.structure.measurements):
-        values, weights = (
-            data[:, 2],
-            (data[:, 3] / (instance.problem.number(own.scale) if own.scale else 1)) ** 2,
-        )
+    problem, variation = position.nlp.instance.problem, 0.0
+    for own in problem.structure.measurements:
+        values, scale = np.array(own.value), problem.number(own.scale) if own.scale else 1.0
+        weights = (scale * np.array(own.sigma or [1.0] * len(values))) ** -2
         variation += weights @ (values - weights @ values / (weights.sum() or 1.0)) ** 2
     return position.nlp.misfit(position.point.x) / variation if variation else 0.0
 

@@ -227,7 +227,7 @@ class _Settling:
 def _model_response(
     instance: Instance, guess: Trajectory, readings: Readings
 ) -> tuple[_Response, np.ndarray]:
-    """Of a measurement's model, and the size of its readings."""
+    """Of the measurements' models, and the sizes of their readings."""
     some = some_readings(readings.data)
 
     def model(z: np.ndarray) -> np.ndarray:
@@ -235,7 +235,7 @@ def _model_response(
         return tabulate(readings.misfit.model, z, data, instance.constants)[0]
 
     response = _Response(model, guess.at(some[:, 0]), instance.lower, instance.upper)
-    return response, typical(readings.data[:, 2:3])
+    return response, typical(readings.values)
 
 
 class _Rows:
