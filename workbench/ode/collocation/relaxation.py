@@ -73,7 +73,8 @@ def _grazed(instance: Instance) -> np.ndarray:
     rates, depends = slice(1, 1 + len(initial)), block.depends[block.inequalities]
     given = np.flatnonzero(~np.isnan(initial))
     decided = ~np.delete(depends, given, axis=1).any(axis=1)
-    if not decided.any():
+    starts_on_bound = (initial == instance.box(np.array([0]), instance.states)).any()
+    if not (starts_on_bound or decided[instance.equations.point.bounds :].any()):
         return np.zeros(len(depends), dtype=bool)
     z = instance.generic.copy()
     z[given] = initial[given]

@@ -28,7 +28,7 @@ from workbench.ode.symbols.edges import Edge, bounded
 from workbench.ode.symbols.ends import Ends
 from workbench.ode.symbols.inside import Inside
 from workbench.ode.symbols.kinks import Lift
-from workbench.ode.symbols.scopes import Along, Row, column, named
+from workbench.ode.symbols.scopes import Along, Row, column, is_polynomial, named
 from workbench.ode.symbols.shared import Blueprint, Shared
 
 _ROUNDING = 1e-3  # a larger ε under a root is part of the model, as in an arc length
@@ -351,6 +351,12 @@ class Equations:
         """Of the point block's rows, and then of the ends'."""
         point, ends = ((*part.equalities, *part.inequalities) for part in (self.point, self.ends))
         return "the running cost", *point, "the terminal cost", *ends
+
+    @cached_property
+    def is_polynomial(self) -> bool:
+        """Whether the formulas along the horizon surely have no pole and no edge."""
+        formulas = {formula for phase in self.structure.phases for formula in phase.formulas}
+        return self.states == len(self.structure.states) and all(map(is_polynomial, formulas))
 
     @property
     def lifted(self) -> bool:

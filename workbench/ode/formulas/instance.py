@@ -280,8 +280,8 @@ class Instance:
         """The states that cannot pass zero, because a formula grows without limit there."""
         initial, inside = self.given("initial"), (self.lower < 0) & (self.upper > 0)
         states = np.flatnonzero(inside[self.states] & (np.abs(initial) > 0))
-        if not states.size:
-            return states
+        if not states.size or self.equations.is_polynomial:
+            return states[:0]
         z = np.tile(
             self.generic, (2, len(_TIMES), len(states), 1)
         )  # as (nearness, time, state, entry)
@@ -329,6 +329,8 @@ def with_places(kept: np.ndarray, places: np.ndarray) -> np.ndarray:
 def instance_for_the_path(problem: ODESnapshot) -> Instance:
     """The problem with what only a barrier can hold: closed saturations, and edges as bounds."""
     plain = Instance(problem)
+    if plain.equations.is_polynomial:
+        return plain
     last = plain.equations.segments - 1
     edges = find_edges(
         lambda z, late: plain.values(z, (late * last + _TIMES[1]) / (last + 1)),

@@ -82,8 +82,10 @@ def _crossings(
     level, slope = levels[np.minimum(below[:-1], below[1:])[cell] + rank], np.diff(values)[cell]
     tau = scan[cell]
     for _ in range(_CHORD_STEPS):
-        tau = tau - (function(tau)[:, 0] - level) / slope * (scan[-1] - scan[-2])
-        tau = np.clip(tau, scan[cell], scan[cell + 1])
+        step = (function(tau)[:, 0] - level) / slope * (scan[-1] - scan[-2])
+        tau = np.clip(tau - step, scan[cell], scan[cell + 1])
+        if not (np.abs(step) > _RESOLUTION).any():
+            break
     return tau
 
 

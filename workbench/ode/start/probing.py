@@ -18,6 +18,7 @@ from workbench.ode.formulas.pointwise import tabulate
 
 _PROBES = 10.0 ** np.arange(-15.0, 15.1, 0.5)  # moves that span any choice of units
 _MILD = 30.0  # a rate of decay in τ: a size that overlooks less does no harm
+_TOGETHER = 6  # unknowns in one evaluation; more would only take memory
 _FEW = 8  # segments; of more, each gives one sample
 
 
@@ -75,8 +76,9 @@ def guessed_sizes(instance: Instance, guess: Trajectory) -> np.ndarray:
             axis=0,
         )
         found = np.zeros(len(sizes))
-        for index in np.flatnonzero((goals > 0) @ depends & (sizes == 0)).tolist():
-            found[index] = point.reach(index, goals)
+        drives = np.flatnonzero((goals > 0) @ depends & (sizes == 0)).tolist()
+        point.probe(drives)
+        found[drives] = [point.reach(index, goals) for index in drives]
         return np.maximum(found, (found > 0) * magnitude)
 
     def fill(*rules: Callable[[], np.ndarray]) -> None:
@@ -162,12 +164,19 @@ class _Response:
 
     def to_probes(self, index: int) -> np.ndarray:
         """The largest change of each row within each of `_PROBES`."""
-        if index not in self._changes:
-            change = np.abs(self.to(np.outer(_PROBES, np.arange(self._z.shape[1]) == index)))
-            self._changes[index] = np.maximum.accumulate(
-                np.where(np.isfinite(change), change, 0).max(0)
-            )
+        self.probe([index])
         return self._changes[index]
+
+    def probe(self, indices: list[int]) -> None:
+        """Prepare `to_probes`, for a few unknowns at a time."""
+        new = [index for index in indices if index not in self._changes]
+        for first in range(0, len(new), _TOGETHER):
+            some = new[first : first + _TOGETHER]
+            steps = np.zeros((len(some), len(_PROBES), self._z.shape[1]))
+            steps[np.arange(len(some)), :, some] = _PROBES
+            change = np.abs(self.to(steps.reshape(-1, steps.shape[2])))
+            change = np.where(np.isfinite(change), change, 0).max(0).reshape(*steps.shape[:2], -1)
+            self._changes.update(zip(some, np.maximum.accumulate(change, axis=1)))
 
     def reach(self, index: int, goals: np.ndarray) -> float:
         """The least move that changes a row by its goal, or half as much as any move does."""

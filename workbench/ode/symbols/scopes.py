@@ -60,7 +60,7 @@ class Along:
 
     def _evaluated(self, formula: Formula, phases: Sequence[int]) -> Any:
         names = self.names
-        if len(phases) < len(self._phases) and not _is_polynomial(formula):
+        if len(phases) < len(self._phases) and not is_polynomial(formula):
             names = names | {n: self.guarded(n, phases) for n in formula.names - self._constants}
         return formula.evaluate(names, self._functions)
 
@@ -69,7 +69,7 @@ class Along:
         return self._clock.during(phases, self.names[name], _ELSEWHERE)
 
 
-def _is_polynomial(formula: Formula) -> bool:
+def is_polynomial(formula: Formula) -> bool:
     return not formula.calls and not any(
         (node.kind == "product" and "/" in node.value)
         or (node.kind == "power" and not _is_whole(node.children[1].value))
