@@ -57,6 +57,7 @@ class Evaluation:
     g: np.ndarray
     slopes: np.ndarray
     x: np.ndarray
+    ripples: np.ndarray  # the highest mode of each state on each interval
     finite: bool
 
 
@@ -182,7 +183,9 @@ class Transcription:
         layout = self.layout
         self._expand(x)
         table, first = self._values / self._table_sizes, layout.counts[0]
-        rises = (self._nodes(x) @ self.grid.scheme.derivative.T).ravel()
+        nodes, scheme = self._nodes(x), self.grid.scheme
+        rises = (nodes @ scheme.derivative.T).ravel()
+        ripples = (nodes @ scheme.ripple).reshape(-1, self.grid.intervals)
         table[first : first + len(rises)] -= rises * self._inverse_widths
         values = table.take(layout.row_places) * self._kept
         own = self._slopes * self._slope_scale
@@ -190,7 +193,7 @@ class Transcription:
         finite = math.isfinite(values.sum() + own.sum())
         slopes = np.concatenate([own, self._differences])
         return Evaluation(
-            objective, values[self._c], values[self._g] + self._far, slopes, x, finite
+            objective, values[self._c], values[self._g] + self._far, slopes, x, ripples, finite
         )
 
     def _expand(self, x: np.ndarray) -> None:
@@ -222,7 +225,7 @@ class Transcription:
         terms = at.slopes * self._weighted(lam, eta, cost).take(self.layout.rows)
         gradient = np.bincount(self.layout.columns, terms, len(self.x_weights))
         if self._is_damped:
-            pulls = np.outer(self.damping.T * cost * self._ripples(at), self.grid.scheme.ripple)
+            pulls = np.outer(self.damping.T * cost * at.ripples, self.grid.scheme.ripple)
             nodes = self.layout.state_nodes.ravel()
             gradient += self._shares * np.bincount(nodes, pulls.ravel(), len(gradient))
         return gradient
@@ -231,11 +234,7 @@ class Transcription:
         """What is minimised: J and the damping."""
         if not self._is_damped:
             return at.objective
-        return at.objective + float((self.damping.T * self._ripples(at) ** 2).sum()) / 2
-
-    def _ripples(self, at: Evaluation) -> np.ndarray:
-        """As (state, interval)."""
-        return (self._nodes(at.x) @ self.grid.scheme.ripple).reshape(-1, self.grid.intervals)
+        return at.objective + float((self.damping.T * at.ripples**2).sum()) / 2
 
     def _weighted(self, lam: np.ndarray, eta: np.ndarray, cost: float) -> np.ndarray:
         weighted = np.empty(len(self._weights))

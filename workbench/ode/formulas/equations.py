@@ -117,7 +117,7 @@ class Equations:
         clock = shared.clock.unknowns
         # In a segment with given ends, t is known although its formula holds the free times.
         outer = [shared.names[name] for name in ("t0", "tf") if name in inside.uses]
-        self._is_local = not ca.depends_on(stacked(*outer), clock)
+        self._is_local = not any(ca.depends_on(time, clock) for time in outer)
         moving = z[: z.numel() - clock.numel() * self._is_local]
         # The corners of each table that is read by the clock alone, and its argument.
         self.timetables = [
@@ -140,7 +140,7 @@ class Equations:
             "roundings", self._point_inputs[1:], [stacked(*recorder.roundings)]
         )
         self._angles = stacked(*recorder.angles)
-        self.has_angles = ca.depends_on(self._angles, inside.controls)
+        self.has_angles = bool(recorder.angles) and ca.depends_on(self._angles, inside.controls)
         self.timed = "t" in inside.uses or bool(self._blueprint.edges)
 
     def _point_part(self, z: ca.SX) -> Part:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -45,7 +46,7 @@ class _Model:
         at, step = self._at, x - self._point.x
         objective = float((self._slope + self._curvature @ step / 2) @ step)
         c = at.c + self._jacobian @ step / self._nlp.c_weights
-        return Evaluation(objective, c, at.g + self._nlp.g_change(at, step), at.slopes, x, True)
+        return replace(at, objective=objective, c=c, g=at.g + self._nlp.g_change(at, step), x=x)
 
     def cost(self, at: Evaluation) -> float:
         return at.objective

@@ -36,7 +36,9 @@ def until_implied(steps: Events) -> Generator[Event, None, Outcome | tuple[int, 
         nonlocal suspect
         nlp = position.nlp
         rows = _conditions(nlp.instance, nlp.instance.form.waived)
-        force = np.abs(nlp.split(position.point.lam, 1)[1][rows]).max(initial=0.0)
+        if not rows:
+            return None
+        force = np.abs(nlp.split(position.point.lam, 1)[1][rows]).max()
         force /= max(1.0, abs(position.at.objective))
         suspect = max(min(suspect, 3 * force), _SUSPECT)
         if force > suspect and nlp.c_weights @ np.abs(position.at.c) < _NEARLY_FEASIBLE:

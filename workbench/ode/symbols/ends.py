@@ -32,7 +32,7 @@ class Ends:
         ]
         self._tallies: list[list[ca.SX]] = []  # each integral's state, at each node
         self._by_phase: dict[str, list[ca.SX]] = {}
-        unknowns = stacked(*chain(*self._states), shared.statics)
+        unknowns = *chain(*self._states), shared.statics
         self.recorder = Recorder(shared.functions, unknowns, ca.SX(0, 1), shared.blueprint.lift)
         jumps = [formula for phase in structure.phases for _, formula in phase.jump]
         self._used = {name for formula in (*structure.at_ends, *jumps) for name in formula.names}

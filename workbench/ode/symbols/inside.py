@@ -26,7 +26,7 @@ class Inside:
         self._phases = structure.phases
         self.states = ca.SX.sym("y", len(structure.states))
         self.controls = ca.SX.sym("u", len(structure.controls))
-        unknowns = stacked(self.states, self.controls, shared.statics)
+        unknowns = self.states, self.controls, shared.statics
         self.recorder = Recorder(
             shared.functions, unknowns, self.controls, blueprint.lift, blueprint.closed
         )

@@ -12,7 +12,7 @@ one of its pieces as μ falls. This is Scholtes' relaxation, SIAM J. Optim. 11 (
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial, reduce
@@ -58,7 +58,7 @@ class Recorder:
     def __init__(
         self,
         functions: Mapping[str, Callable],
-        unknowns: ca.SX,
+        unknowns: Sequence[ca.SX],
         controls: ca.SX,
         lift: Lift,
         closed: bool = False,
@@ -91,7 +91,7 @@ class Recorder:
         self.functions[table.name] = call
 
     def _movable(self) -> ca.SX:
-        return stacked(self._unknowns, *(kink.symbol for kink in self._kinks))
+        return stacked(*self._unknowns, *(kink.symbol for kink in self._kinks))
 
     def _compare(self, name: str, left: Any, right: Any) -> Any:
         self.switches.append(symbolic(left - right))
@@ -153,7 +153,7 @@ class Recorder:
         for kink in reversed(self._kinks):
             used = stacked(rows.cost, rows.rates, rows.equalities, rows.inequalities)
             closed = self._closed and kink.is_abs and ca.depends_on(used, kink.symbol)
-            if closed or _is_worth_lifting(kink, rows, self._unknowns, self._controls):
+            if closed or _is_worth_lifting(kink, rows, stacked(*self._unknowns), self._controls):
                 rows.inequalities = stacked(rows.inequalities, *kink.limits)
                 if closed:
                     self.closings.append(rows.inequalities.numel())
