@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import workbench as wb
+from workbench.ode.formulas.guess import plain_guess
+from workbench.ode.formulas.instance import Instance
 
 OPTIMUM = 12.873888878  # of the same pendulum, written in its angle
 PENDULUM = {
@@ -134,7 +136,7 @@ def test_what_cannot_be_reduced_is_refused(changes, cause):
 
 
 @pytest.mark.parametrize(("end", "gravity"), [(1.5, 1), (1.5, 9.81), (4, 1)])
-@pytest.mark.parametrize("degrees", [60, 120, 150])
+@pytest.mark.parametrize("degrees", [60, 120, 150, 180])
 def test_a_pendulum_with_every_final_value_swings_as_it_does_in_its_angle(end, gravity, degrees):
     angle = np.radians(degrees)
     common = {"time": {"end": end}, "controls": {"p": {}}, "objective": {"running": "p^2"}}
@@ -249,3 +251,39 @@ def test_a_final_value_holds_before_the_jump_onto_an_equality():
         },
     )
     assert wb.solve(problem).objective == pytest.approx(1, rel=1e-6)
+
+
+def test_a_guess_goes_round_the_pivot_at_an_even_pace():
+    states = ALL_GIVEN | {"x": {"initial": 0, "final": 0}, "y": {"initial": -1, "final": 1}}
+    instance = Instance(wb.ODEProblem(**PENDULUM | {"states": states}).snapshot())
+    guess = plain_guess(instance, instance.grid(25))
+    x, y, vx, vy = guess.states.T
+    assert np.hypot(x, y) == pytest.approx(1, abs=0.02)
+    assert np.arctan2(np.abs(x), -y) == pytest.approx(np.pi * guess.grid.state_tau, abs=0.15)
+    assert np.hypot(vx, vy) == pytest.approx(np.pi / 3, rel=0.2)
+
+
+def test_a_double_pendulum_swings_up_without_a_guess():
+    rest = {"size": 2, "initial": 0, "final": 0}
+    problem = wb.ODEProblem(
+        time={"end": 3},
+        states={
+            "p": {"size": 2, "initial": [0, -1], "final": [0, 1]},
+            "q": {"size": 2, "initial": [0, -2], "final": [0, 2]},
+            "v": rest,
+            "w": rest,
+        },
+        controls={"u": {"size": 2}},
+        algebraic={"T": {"size": 2}},
+        definitions={"d": "q - p", "elbow": "u[1]*[-d[1], d[0]] - T[1]*d"},
+        dynamics={
+            "p": "v",
+            "q": "w",
+            "v": "[0, -2] - T[0]*p + u[0]*[-p[1], p[0]] - elbow",
+            "w": "[0, -2] + elbow",
+        },
+        objective={"running": "u @ u"},
+        constraints={"path": ["p @ p == 1", "d @ d == 1"]},
+    )
+    solution = wb.solve(problem)
+    assert solution.success and not solution.remedies and solution.verify().ok
