@@ -9,7 +9,7 @@ PORT ?= 5006
 LOWEST := $(VENV)/lowest
 BIN := $(VENV)/bin
 
-.PHONY: serve test lint check lowest
+.PHONY: serve test lint check lowest lowest-environment
 
 serve: $(VENV)/.installed
 	$(BIN)/workbench serve --port $(PORT)
@@ -27,7 +27,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-lowest: $(VENV)/.installed-lowest
+lowest-environment: $(VENV)/.installed-lowest
+
+lowest: lowest-environment
 	PATH="$(abspath $(LOWEST)/bin):$$PATH" $(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile \
 		-m 'not slow' --ignore tests/browser --ignore tests/project
 

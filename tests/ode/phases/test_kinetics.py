@@ -30,8 +30,8 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_fit_is_scipys(case):
+@pytest.mark.parametrize(("case", "tol"), [*((case, 1e-6) for case in CASES), ("long chain", 1e-3)])
+def test_the_fit_is_scipys(case, tol):
     sympy = pytest.importorskip("sympy")
     rates, true, initial, t, bound = CASES[case]
     k, y = sympy.symbols("k:2"), sympy.symbols(f"y:{len(initial)}")
@@ -54,9 +54,8 @@ def test_the_fit_is_scipys(case):
             for own, values in zip(y[-2:], seen)
         },
     )
-    solution = wb.solve(problem)
-    assert solution.success
-    assert solution.objective == pytest.approx(2 * best.cost, rel=1e-5)
+    solution = wb.solve(problem, tol=tol)
+    assert solution.success and solution.objective == pytest.approx(2 * best.cost, rel=tol)
 
 
 @pytest.mark.parametrize("count", [120, 1000])
