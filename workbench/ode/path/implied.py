@@ -22,7 +22,7 @@ from workbench.ode.results.outcome import Outcome
 from workbench.ode.results.recording import Events
 from workbench.status import Status
 
-_SUSPECT = 100.0  # a scaled multiplier, over the scaled objective where that exceeds 1
+_SUSPECT = 100.0  # a scaled multiplier
 _DEPENDENT = 1e6  # the squared step that moves a combination of end conditions by 1
 _SOFTNESS = 1e-8  # keeps the solves accurate where conditions are dependent
 _NEARLY_FEASIBLE = 1e-2  # further away, large multipliers are no sign of anything
@@ -39,7 +39,6 @@ def until_implied(steps: Events) -> Generator[Event, None, Outcome | tuple[int, 
         if not rows:
             return None
         force = np.abs(nlp.split(position.point.lam, 1)[1][rows]).max()
-        force /= max(1.0, abs(position.at.objective))
         suspect = max(min(suspect, 3 * force), _SUSPECT)
         if force > suspect and nlp.c_weights @ np.abs(position.at.c) < _NEARLY_FEASIBLE:
             suspect = 3 * force
