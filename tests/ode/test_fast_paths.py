@@ -10,6 +10,7 @@ from positions import random_position
 
 import workbench as wb
 from workbench.model.data import table_reading
+from workbench.ode.adaptivity import minimum_principle
 from workbench.ode.collocation.layout import Layout
 from workbench.ode.formulas import tape
 from workbench.ode.linalg.sparse_ldl import EXACT, Pattern, SaddlePoint
@@ -163,3 +164,27 @@ def test_a_file_that_several_measurements_share_is_parsed_once(calls, tmp_path):
     )
     solution = wb.solve(wb.load(tmp_path / "fit.toml"))
     assert len(parsed) == 1 and [solution[name](0) for name in "ab"] == pytest.approx([1, 5])
+
+
+@pytest.mark.parametrize(
+    ("running", "rate", "searched"),
+    [
+        ("(1 + x^2)*u^2 + w^2", "u*x + w", False),
+        ("w^2 - u^2", "u + w", True),
+        ("u^2 + w^2 + 3*u*w", "u + w", True),
+        ("u^2 + w^2 + u^4", "u + w", True),
+        ("u^2 + w^2", "u^2 + w", True),
+    ],
+)
+def test_only_a_hamiltonian_that_is_plainly_convex_is_spared_the_search(
+    running, rate, searched, calls
+):
+    searches = calls(minimum_principle, "_falls")
+    problem = wb.ODEProblem(
+        time={"end": 1},
+        states={"x": {"initial": 0}},
+        controls=dict.fromkeys("uw", {"min": -1, "max": 2}),
+        dynamics={"x": rate},
+        objective={"running": running, "terminal": "x"},
+    )
+    assert wb.solve(problem).success and bool(searches) == searched

@@ -10,6 +10,7 @@ import numpy as np
 from workbench.ode.formulas.instance import Trajectory
 from workbench.ode.formulas.matching import consistent
 from workbench.ode.formulas.pointwise import tabulate
+from workbench.ode.newton.curvature import is_convex_in_controls
 from workbench.ode.newton.system import Position
 
 _TIMES = 24  # at which the first look is taken
@@ -31,13 +32,12 @@ class BetterControl:
 def better_control(position: Position, mu: float, least_gain: float) -> BetterControl | None:
     nlp = position.nlp
     equations, controls = nlp.instance.equations, nlp.instance.controls
-    curved = equations.point.compact.curved[controls, controls].any()
     if not equations.structure.controls:
         return None
     if revived := _revived(position, mu, least_gain):
         return revived
-    if not (curved or equations.movable_switches.any()):
-        return None  # H is linear in the controls
+    if not equations.movable_switches.any() and is_convex_in_controls(nlp, position.point):
+        return None
     tau, weights, count = nlp.grid.tau, nlp.grid.weights, max(_TIMES, 4 * equations.segments)
     few = np.searchsorted(tau[:-1], (np.arange(count) + 0.5) / count)
     if _falls(position, mu, few)[0].mean() <= least_gain:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from workbench.ode.newton.curvature import is_convex_in_controls
 from workbench.ode.newton.system import Position, remembered
 
 _JUMP, _DRIFT = 0.05, 0.25  # of a control's size: the least jump, and the most drift
@@ -67,15 +68,12 @@ class PinnedSwitches:
 def pinned_switches(position: Position, mu: float) -> PinnedSwitches | None:
     nlp = position.nlp
     instance, tau = nlp.instance, nlp.grid.tau
-    equations, steering = instance.equations, instance.controls
-    if not (
-        equations.movable_switches.size or equations.point.compact.curved[steering, steering].any()
-    ):
-        return None  # H is linear in the controls
     controls = position.point.x[nlp.layout.control_index]
     jumps = np.abs(np.diff(controls, axis=0)).max(axis=1, initial=0.0)
     jumps[nlp.grid.scheme.stages * nlp.grid.breaks_at(instance.marks) - 1] = 0.0
     if not (left := np.flatnonzero(jumps > _JUMP)).size:
+        return None
+    if not instance.equations.movable_switches.size and is_convex_in_controls(nlp, position.point):
         return None
     # Points in between, in a tiny interval, belong to the same switch.
     apart = np.diff(tau[left]) > _SAME_SWITCH

@@ -353,6 +353,11 @@ class Equations:
         return "the running cost", *point, "the terminal cost", *ends
 
     @cached_property
+    def is_quadratic(self) -> bool:
+        """Whether only the cost is curved in the controls, and that only as a square is."""
+        return self.point.compact.is_quadratic(slice(self.states, self.states + self.controls))
+
+    @cached_property
     def is_polynomial(self) -> bool:
         """Whether the formulas along the horizon surely have no pole and no edge."""
         formulas = {formula for phase in self.structure.phases for formula in phase.formulas}

@@ -103,7 +103,7 @@ class _Guesser:
                 if np.isfinite([lower, upper]).all() and self._use_guess
                 else 0.0
             )
-        return np.clip(np.where(np.isfinite(values), values, 0.0) + np.zeros(len(t)), lower, upper)
+        return np.where(np.isfinite(values), values, np.zeros(len(t))).clip(lower, upper)
 
     def _known_values(self, index: int) -> list[tuple[float, float]]:
         """The given values and the readings of a state, in the order of time."""

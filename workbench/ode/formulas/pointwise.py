@@ -128,7 +128,7 @@ class Block:
             return ca.Function("linearization", self.inputs, [self._outputs, self._transposed])
 
     @cached_property
-    def _second_order(self) -> tuple[ca.Function, tuple[np.ndarray, np.ndarray], np.ndarray]:
+    def _second_order(self) -> tuple[ca.Function, tuple[np.ndarray, np.ndarray], ca.SX]:
         with SYMBOLIC_LOCK:
             (z, tau, constants), multipliers = self.inputs, self._multipliers
             stiffness = ca.SX.sym("stiffness", self.counts[2])
@@ -136,17 +136,16 @@ class Block:
                 curvature = ca.SX(self.size, self.size)
             else:  # without CasADi's colouring for symmetry, one triangle takes fewer operations
                 curvature = ca.jacobian(ca.gradient(ca.dot(multipliers, self._outputs), z), z).T
-            curved = np.zeros((self.size, self.size), dtype=bool)
-            curved[curvature.sparsity().get_triplet()] = True
+            own = curvature
             if self.counts[2]:
                 normals = self._transposed[:, self.inequalities]
-                curvature += normals @ ca.diag(stiffness) @ normals.T
+                curvature = curvature + normals @ ca.diag(stiffness) @ normals.T
             hessian = ca.triu(curvature)
             rows, columns = (np.array(side, np.intp) for side in hessian.sparsity().get_triplet())
             # One function, because the Hessian needs most of what the Jacobian has computed.
             expansion = [self._outputs, self._transposed, hessian]
             arguments = [z, tau, multipliers, stiffness, constants]
-            return ca.Function("expansion", arguments, expansion), (rows, columns), curved
+            return ca.Function("expansion", arguments, expansion), (rows, columns), own
 
     @property
     def expansion(self) -> ca.Function:
@@ -157,10 +156,18 @@ class Block:
     def hessian_entries(self) -> tuple[np.ndarray, np.ndarray]:
         return self._second_order[1]
 
-    @property
+    @cached_property
     def curved(self) -> np.ndarray:
         """The pairs of z that enter the formulas' own curvature."""
-        return self._second_order[2]
+        curved = np.zeros((self.size, self.size), dtype=bool)
+        curved[self._second_order[2].sparsity().get_triplet()] = True
+        return curved
+
+    def is_quadratic(self, group: slice) -> bool:
+        """Whether the cost is at most quadratic in this part of z, and every other row linear."""
+        with SYMBOLIC_LOCK:
+            varying = stacked(self.inputs[0][group], self._multipliers[1:])
+            return not ca.depends_on(self._second_order[2][group, group], varying)
 
     @cached_property
     def depends(self) -> np.ndarray:

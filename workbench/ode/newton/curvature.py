@@ -38,6 +38,19 @@ def shift_shares(nlp: Transcription, point: Point) -> np.ndarray | float:
     return _EVERYWHERE + lack / nlp.x_weights / mean if mean > 0 else 1.0
 
 
+def is_convex_in_controls(nlp: Transcription, point: Point) -> bool:
+    """Whether the Hamiltonian is linear in them, but for squares with positive factors."""
+    instance, controls = nlp.instance, nlp.instance.controls
+    if not instance.equations.point.compact.curved[controls, controls].any():
+        return True
+    if not instance.equations.is_quadratic:
+        return False
+    first, second, values = _entries(nlp, point)
+    steers = (nlp.layout.x_kinds >= controls.start) & (nlp.layout.x_kinds < controls.stop)
+    harmless = np.where(first == second, values >= 0, values == 0)
+    return bool(harmless[steers[first] & steers[second]].all())
+
+
 def looks_convex(nlp: Transcription, point: Point) -> bool:
     """Linear equalities, and no negative entry on the diagonal of the user's other formulas."""
     count, part = nlp.layout.formula_curvatures, nlp.instance.equations.point

@@ -46,7 +46,8 @@ class MeshControl:
         self._fresh = at_end or (watching and self.error > self._allowed / 3)
         if not self._fresh:
             return here, accuracy
-        if at_end and (not self._adapting or accuracy.mesh <= self._allowed):
+        promising = not self._adapting or self.error <= self._allowed
+        if at_end and (promising or accuracy.mesh <= self._allowed):
             accuracy = self._closer_look(here, accuracy)
         self.error = accuracy.mesh
         mesh_error = accuracy.objective_mesh_error
