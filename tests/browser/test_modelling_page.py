@@ -50,3 +50,20 @@ def test_the_editor_fits_an_upload_and_then_takes_vectors(open_tab):
     tab.type_problem(example_text("robot_arm"))
     tab.until(lambda: tab.objective() == pytest.approx(121.2525, rel=1e-5))
     assert tab.line("controls", "torque[0]")[1] and not tab.page.locator(".katex-error").count()
+
+
+def test_an_algebraic_unknown_that_the_solver_substitutes_is_plotted(open_tab):
+    tab = open_tab("view=editor")
+    tab.type_problem(
+        """time = { end = 2 }
+states.x = { initial = 0, final = 0, max = 1 }
+states.v = { initial = 0, final = 0 }
+controls.u = {}
+algebraic.force = { min = -100 }
+dynamics = { x = "v", v = "force" }
+objective.running = "force^2"
+constraints = { path = ["force == 2*u"], boundary = ["at(x, 1) == 1"] }
+"""
+    )
+    tab.until(lambda: tab.objective() == pytest.approx(24, rel=1e-5))
+    assert max(tab.line("controls", "force")[1]) == pytest.approx(6, rel=0.05)

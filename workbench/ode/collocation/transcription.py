@@ -8,7 +8,7 @@ J + Σ weight·λ·c − Σ weight·η·g.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -74,6 +74,7 @@ class Transcription:
         self.instance, self.grid, self.scaling = instance, grid, scaling
         self.damping = np.atleast_2d(damping)
         self.dragged: np.ndarray | None = None  # entries of x; see drag.py
+        self.factor_again: Callable[[], None] = lambda: None  # the latest Newton matrix
         self.coarser_objective = math.nan  # unscaled, on the mesh before this one
         self.layout = layout = layout_of(instance, grid)
         self._costs, self._c, self._g = layout.costs, layout.c, layout.g

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -195,13 +195,15 @@ class NewtonSystem:
     def factor_blindly(self, shift: float = 0.0, shares: np.ndarray | float = 1.0) -> None:
         """Factor without the inertia, which costs half as much again."""
         self.shift = shift
-        self.nlp.saddle_point.factor(
+        self.nlp.factor_again = partial(
+            self.nlp.saddle_point.factor,
             self._hessian,
             self._jacobian,
             shift * shares + self._drag,
             self._softness,
             self.accuracy,
         )
+        self.nlp.factor_again()
 
     def is_convex(self) -> bool:
         layout = self.nlp.layout

@@ -90,10 +90,10 @@ def _efforts(position: Position, rows: list[int]) -> tuple[np.ndarray, np.ndarra
     """The eigenpairs of these end conditions' inverse controllability Gramian."""
     nlp = position.nlp
     places = np.array(rows) - len(nlp.instance.equations.ends.equalities)
-    # The run's own factorization must stay as it is.
-    system = Transcription(nlp.instance, nlp.grid, nlp.scaling).saddle_point
+    system = nlp.saddle_point
     flat = np.zeros(len(nlp.layout.hessian_entries[0]))
     system.factor(flat, nlp.jacobian(position.at), shift=1.0, softness=_SOFTNESS)
     units = (np.arange(-len(position.at.c), 0) == place for place in places)
     inverse = [-system.solve(0 * position.point.x, 1.0 * unit)[1][places] for unit in units]
+    nlp.factor_again()  # the run goes on with its own factors
     return np.linalg.eigh(np.nan_to_num(inverse))
