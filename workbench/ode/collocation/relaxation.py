@@ -72,7 +72,7 @@ def _grazed(instance: Instance) -> np.ndarray:
     block, initial = instance.equations.point.block, instance.given("initial")
     rates, depends = slice(1, 1 + len(initial)), block.depends[block.inequalities]
     given = np.flatnonzero(~np.isnan(initial))
-    decided = ~np.delete(depends, given, axis=1).any(axis=1)
+    decided = np.delete(depends, given, axis=1).sum(axis=1) == 0
     starts_on_bound = (initial == instance.box(np.array([0]), instance.states)).any()
     if not (starts_on_bound or decided[instance.equations.point.bounds :].any()):
         return np.zeros(len(depends), dtype=bool)

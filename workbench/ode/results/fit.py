@@ -49,7 +49,7 @@ def assessed(position: Position) -> tuple[Fit, list[str]]:
     nlp, x = position.nlp, position.point.x
     instance, trajectory = nlp.instance, position.trajectory
     measurements = instance.problem.structure.measurements
-    models = {}
+    models: dict[str, np.ndarray] = {}
     for misfit, data in instance.readings:
         (table,) = tabulate(misfit.model, trajectory.at(data[:, 0]), data, instance.constants)
         models |= {own.name: column for own, column in zip(misfit.measurements, table.T)}
