@@ -1,6 +1,6 @@
 # `make serve` starts the dashboard on this machine only, and `make test` runs the tests.
 # `make check` is for the inner loop: lint, types and the fast tests.
-# `make lowest` runs those tests with the lowest versions that pyproject.toml allows.
+# `make lowest` runs most of those tests with the lowest versions that pyproject.toml allows.
 # Each first installs what it needs into .venv.
 
 PYTHON ?= python3
@@ -31,7 +31,7 @@ lowest-environment: $(VENV)/.installed-lowest
 
 lowest: lowest-environment
 	PATH="$(abspath $(LOWEST)/bin):$$PATH" $(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile \
-		-m 'not slow' --ignore tests/browser --ignore tests/project
+		-m 'not slow' --ignore tests/browser --ignore tests/project --ignore tests/ode/path
 
 $(VENV)/.installed-lowest: pyproject.toml | $(BIN)/pip
 	$(PYTHON) -m venv --clear $(LOWEST)

@@ -6,26 +6,41 @@ by the limit at the points on either side, whose multipliers grow without bound 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from workbench.model.formulas.formula import Formula, parse, part
 from workbench.model.formulas.functions import AT
 from workbench.model.formulas.syntax import Node
+from workbench.model.ode.reduction import Reduced
 from workbench.model.ode.structure import Constraint, ODEStructure, Phase
+from workbench.model.ode.timeline import Schedule
 from workbench.model.ode.waypoints import waypoints
-
-if TYPE_CHECKING:
-    from workbench.model.ode.snapshot import ODESnapshot
 
 Given = dict[str, Formula]  # the values of states at one knot
 
 
-def with_tangents(problem: ODESnapshot) -> ODEStructure:
+class Problem(Protocol):
+    """What is needed of a snapshot."""
+
+    @property
+    def structure(self) -> ODEStructure: ...
+    @property
+    def schedule(self) -> Schedule: ...
+    @property
+    def reductions(self) -> tuple[Reduced, ...]: ...
+    @property
+    def constants(self) -> Mapping[str, float]: ...
+    @property
+    def numpy_functions(self) -> Mapping[str, Callable]: ...
+    def number(self, formula: Formula) -> float: ...
+
+
+def with_tangents(problem: Problem) -> ODEStructure:
     """With those rates as boundary constraints, or this very structure if there are none."""
     structure, timeline = problem.structure, problem.schedule.timeline
     if structure.touches or len(timeline.phases) == 1:
@@ -51,7 +66,7 @@ def with_tangents(problem: ODESnapshot) -> ODEStructure:
     return replace(structure, boundary=(*structure.boundary, *rules), touches=tuple(touches))
 
 
-def _given(problem: ODESnapshot) -> list[Given]:
+def _given(problem: Problem) -> list[Given]:
     structure, timeline = problem.structure, problem.schedule.timeline
     given: list[Given] = [{} for _ in timeline.times]
     for index, phase in enumerate(structure.phases):
@@ -63,7 +78,7 @@ def _given(problem: ODESnapshot) -> list[Given]:
 
 
 def _touched(
-    problem: ODESnapshot, phases: tuple[Phase, Phase], index: int, value: Formula
+    problem: Problem, phases: tuple[Phase, Phase], index: int, value: Formula
 ) -> tuple[Formula, ...]:
     """The limit in each of the two phases, if the value lies on it in both."""
     first, second = (
@@ -77,7 +92,7 @@ def _touched(
     return next(((first[side], second[side]) for side in first if side in second), ())
 
 
-def _lasts(problem: ODESnapshot, segment: int, given: list[Given]) -> bool:
+def _lasts(problem: Problem, segment: int, given: list[Given]) -> bool:
     """A segment that may have no length would let the state arrive at any speed."""
     first, last = given[segment : segment + 2]
     jumping = {name for phase in problem.structure.phases for name, _ in phase.jump}
@@ -120,7 +135,7 @@ def _is_smooth(structure: ODEStructure, before: Phase, after: Phase, index: int)
     )
 
 
-def _is_free(problem: ODESnapshot, phase: Phase, index: int, given: Given) -> bool:
+def _is_free(problem: Problem, phase: Phase, index: int, given: Given) -> bool:
     """Whether the given values leave the rate a choice. Else the condition would repeat them."""
     used, functions = phase.behind(phase.dynamics[index].names), problem.numpy_functions
     samples = np.random.default_rng(0).uniform(0.1, 1.0, (len(used), 4))
