@@ -108,6 +108,11 @@ class Measurement:
     doubts: tuple[str, ...] = field(default=(), compare=False)
 
     @property
+    def weights(self) -> tuple[float, ...]:
+        """1/σ of each reading, without the `scale`."""
+        return tuple(1 / sigma for sigma in self.sigma or [1.0] * len(self.t))
+
+    @property
     def summary(self) -> str:
         span = f"t from {min(self.t):.6g} to {max(self.t):.6g}"
         values = f"values from {min(self.value):.6g} to {max(self.value):.6g}"

@@ -154,9 +154,7 @@ def perturbed(
     Plain guesses are full of zeros and symmetries, where derivatives vanish or do not exist.
     """
     random = np.random.default_rng(seed)
-    level, slope = random.uniform(0.5, 1, (2, len(sizes))) * (
-        2 * random.integers(0, 2, (2, len(sizes))) - 1
-    )
+    level, slope = random.uniform(0.5, 1, (2, len(sizes))) * random.choice([-1, 1], (2, len(sizes)))
     level, slope = strength * sizes * level, 0.4 * strength * sizes * slope
     level[instance.clock] = 0.0
 

@@ -162,7 +162,7 @@ class Instance:
         found = []
         for misfit in self.equations.misfits:
             t, values = misfit.measurements[0].t, [own.value for own in misfit.measurements]
-            weights = [1 / np.array(own.sigma or [1.0] * len(t)) for own in misfit.measurements]
+            weights = [own.weights for own in misfit.measurements]
             data = np.column_stack([self.problem.schedule.place(t), t, *values, *weights])
             found.append(Readings(misfit, data))
         return found

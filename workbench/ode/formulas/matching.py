@@ -50,21 +50,19 @@ def _with_speeds(
     """Where x is measured and x′ = v, v starts on the readings' slope. Also gives each such v."""
     structure, states, found = instance.problem.structure, guess.states.copy(), []
     names = [state.name for state in structure.states]
+    unguessed = {names[index]: index for index in unknown if index < len(names)}
     for own in structure.measurements:
         if own.model.text not in names:
             continue
-        rates = {phase.dynamics[names.index(own.model.text)].text for phase in structure.phases}
+        rate, *others = {p.dynamics[names.index(own.model.text)].text for p in structure.phases}
         times, groups = np.unique(own.t, return_inverse=True)
-        for speed in (
-            i for i in unknown if i < len(names) and rates == {names[i]} and times.size > 2
-        ):
-            groups = groups // -(-len(times) // _SLOPES)
-            t, value = (
-                np.bincount(groups, row) / np.bincount(groups) for row in (own.t, own.value)
-            )
-            clock = instance.timing(guess.parameters).time_of(guess.grid.state_tau)
-            states[:, speed] = np.interp(clock, t, np.gradient(value, t))
-            found.append(speed)
+        if others or rate not in unguessed or len(times) < 3:
+            continue
+        groups //= -(-len(times) // _SLOPES)
+        t, value = (np.bincount(groups, row) / np.bincount(groups) for row in (own.t, own.value))
+        clock = instance.timing(guess.parameters).time_of(guess.grid.state_tau)
+        states[:, unguessed[rate]] = np.interp(clock, t, np.gradient(value, t))
+        found.append(unguessed[rate])
     return replace(guess, states=states), found
 
 

@@ -83,7 +83,7 @@ def unexplained(position: Position) -> float:
     problem, variation = position.nlp.instance.problem, 0.0
     for own in problem.structure.measurements:
         values, scale = np.array(own.value), problem.number(own.scale) if own.scale else 1.0
-        weights = (scale * np.array(own.sigma or [1.0] * len(values))) ** -2
+        weights = (np.array(own.weights) / scale) ** 2
         variation += weights @ (values - weights @ values / (weights.sum() or 1.0)) ** 2
     return position.nlp.misfit(position.point.x) / variation if variation else 0.0
 

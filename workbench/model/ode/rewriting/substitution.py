@@ -12,9 +12,9 @@ from graphlib import CycleError, TopologicalSorter
 
 from workbench.model.formulas.formula import Formula, parse, part
 from workbench.model.formulas.syntax import Node
+from workbench.model.ode.reduction import Number
 from workbench.model.ode.structure import Constraint, ODEStructure, Phase, Variable
 
-Number = Callable[[Formula], float]
 _INVERSES = {"+": "-", "-": "+", "*": "/", "/": "*"}
 
 
